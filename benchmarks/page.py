@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks.report import Report
 from jumpwatch.stream.engine.output import Output, estimate_rows
 from jumpwatch.stream.monitor.monitor import Monitor
-from jumpwatch.stream.monitor.results import summarise
 from jumpwatch.stream.page.live import LiveParts
 from jumpwatch.stream.page.report import render_report
+from jumpwatch.stream.results import summarise
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
 from jumpwatch.stream.state.codec import encode

@@ -6,7 +6,7 @@ Run with `python -m benchmarks.calibration hedge`. Real tapes are used where the
 import numpy as np
 
 from benchmarks.report import Report
-from jumpwatch.stream.engine.parts import Analysis
+from jumpwatch.stream.engine.interfaces import Analysis
 from jumpwatch.stream.settings import Settings
 from tests.stream.analyses.betas.market import replay, simulate
 from tests.support import TAPES, latest, of_type, read_ticks

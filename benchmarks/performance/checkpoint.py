@@ -10,9 +10,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from jumpwatch.stream.live.monitor_loop import MonitorLoop
-from jumpwatch.stream.live.process import run_process
-from jumpwatch.stream.live.tick_feed import TickFeed
+from jumpwatch.stream.live.ingest.tick_feed import TickFeed
+from jumpwatch.stream.live.loop import MonitorLoop
+from jumpwatch.stream.live.run import run_process
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.store import StateDir
 

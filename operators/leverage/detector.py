@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints
 from ..core.state import Stateful
+from .buffers import Rings
 from .calibration import MEMORY, Calibration
 from .measurement import SHORTEST_REACH, Measurement, Path, measure
-from .rings import Rings
 from .sizes import lasting_move, locate
-from .tracks import (
+from .tick_kernel import (
     DONE,
     INVALID,
     NEVER,

@@ -7,7 +7,7 @@ from numba import njit
 
 from ..core.arrays import Floats, Ints
 from ..core.state import Stateful
-from .pages import PageRing
+from .blocks import BlockRing
 from .preaveraging import split_clusters, window_weights
 from .sampler import STEPS_PER_PAGE
 from .steps import Singles, fill_returns
@@ -46,7 +46,7 @@ class ClusterDetector(Stateful):
         self._selected: list[int] = []
         self._averaged: list[float] = []
 
-    def update(self, ring: PageRing) -> list[Ints]:
+    def update(self, ring: BlockRing) -> list[Ints]:
         """Look at the newest page. Return each finished cluster, as the steps at which its windows start."""
         averaged = np.zeros(STEPS_PER_PAGE)
         market = ring.prices, ring.profiles, ring.count, ring.min_filled

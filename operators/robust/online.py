@@ -6,10 +6,10 @@ import numpy as np
 
 from ..core.arrays import Ints
 from ..core.state import Stateful
-from .book import JumpBook
+from .blocks import BlockRing
 from .detector import ClusterDetector
-from .pages import PageRing
 from .preaveraging import LONGEST_CLUSTER, jump_size, spot_spans, synchronized_windows
+from .sample import RobustSample
 from .sampler import STEPS_PER_PAGE, Pages
 from .spot import noisy_moments
 
@@ -57,8 +57,8 @@ class PreaveragedJumps(Stateful):
         self.step = step
         self.window = window
         self.spot_windows = spot_windows
-        self.book = JumpBook(horizon, MAX_CLUSTERS, kinds=2)
-        self._ring = PageRing(spot_windows + (LONGEST_CLUSTER + 3) * window + 3 * STEPS_PER_PAGE, min_filled)
+        self.book = RobustSample(horizon, MAX_CLUSTERS, kinds=2)
+        self._ring = BlockRing(spot_windows + (LONGEST_CLUSTER + 3) * window + 3 * STEPS_PER_PAGE, min_filled)
         self._detector = ClusterDetector(window, threshold, session_steps // STEPS_PER_PAGE)
         self._ends = np.zeros(len(self._ring.profiles), dtype=np.int64)
         # For each jump whose later window is still filling: time, first step, stop step, profile.

@@ -97,7 +97,7 @@ def predictive_regression(sizes: ArrayLike, forward: ArrayLike) -> PredictiveReg
     return PredictiveRegression(mean_y - slope * mean_x, slope, error, t, p_value, fitted, jumps)
 
 
-class ForwardBook(Stateful):
+class ForwardReturns(Stateful):
     """The online form: the latest 250 jumps, each with its forward returns as they fall due."""
 
     saved = ("_jumps", "_session")

@@ -11,8 +11,8 @@ from ..calendars import Calendar
 from ..engine.output import Event
 from ..settings import Settings
 from .outbox import Outbox
+from .policy import Alert, AlertPolicy
 from .sinks import make_sinks
-from .triage import Alert, Triage
 
 log = logging.getLogger(__name__)
 _RELEASE_EVERY = 0.25
@@ -27,7 +27,7 @@ class Dispatcher(Stateful):
             sink.name: Outbox(sink, settings.alerts, zone) for sink in make_sinks(settings.alerts)
         }
         self.raised = 0
-        self._triage = Triage(settings.alerts)
+        self._policy = AlertPolicy(settings.alerts)
         self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> Self:
@@ -53,11 +53,11 @@ class Dispatcher(Stateful):
     def publish(self, events: Sequence[Event]) -> None:
         """Never waits."""
         if self.outboxes:
-            self._queue(self._triage.update(events, time.time()))
+            self._queue(self._policy.update(events, time.time()))
 
     async def flush(self, tries: int) -> None:
         """Send everything now. A sink is given up on when `tries` posts in a row have failed."""
-        self._queue(self._triage.release())
+        self._queue(self._policy.release())
         await asyncio.gather(*(outbox.flush(tries) for outbox in self.outboxes.values()))
 
     def undelivered(self) -> list[str]:
@@ -72,11 +72,11 @@ class Dispatcher(Stateful):
     def get_state(self) -> State:
         alerts = {key: alert for box in self.outboxes.values() for key, alert in box.waiting.items()}
         waiting = {name: list(outbox.waiting) for name, outbox in self.outboxes.items()}
-        return {"triage": self._triage.get_state(), "alerts": alerts, "waiting": waiting}
+        return {"triage": self._policy.get_state(), "alerts": alerts, "waiting": waiting}
 
     def set_state(self, state: State) -> None:
         """Saved alerts join those already waiting, as they may for a panel that regains its seat."""
-        self._triage.set_state(state["triage"])
+        self._policy.set_state(state["triage"])
         for name, keys in state["waiting"].items():
             if name in self.outboxes:
                 self.outboxes[name].add(state["alerts"][key] for key in keys)
@@ -91,4 +91,4 @@ class Dispatcher(Stateful):
     async def _release_gathered(self) -> None:
         while True:
             await asyncio.sleep(_RELEASE_EVERY)
-            self._queue(self._triage.release(time.time()))
+            self._queue(self._policy.release(time.time()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
-from .triage import Alert, Severity
+from .policy import Alert, Severity
 from .wording import describe, local_time, span
 
 SCHEMA = 1

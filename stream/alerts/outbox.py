@@ -14,9 +14,9 @@ import orjson
 from ..settings.alerts import AlertSettings
 from ..times import SECOND
 from .message import compose
+from .policy import SEVERITIES, Alert
 from .posting import Failure, open_session, post
 from .sinks import Sink
-from .triage import SEVERITIES, Alert
 
 log = logging.getLogger(__name__)
 

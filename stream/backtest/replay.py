@@ -15,7 +15,7 @@ from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..files import make_folder
 from ..monitor.monitor import Monitor
-from ..monitor.results import summarise, write_results
+from ..results import summarise, write_results
 from ..settings import Settings
 from ..simulation import SimulatedMarket
 from ..simulation.truth import read_truth
@@ -124,7 +124,7 @@ def replay(
             write_results(folder, monitor, summary)
         if store:
             store.save(settled, {**(saved or {}), "monitor": state})
-        return Backtest(summary, monitor.book.rows())
+        return Backtest(summary, monitor.estimates.rows())
 
 
 def _check_symbols(monitor: Monitor, source: Tapes | SimulatedMarket) -> None:

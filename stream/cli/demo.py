@@ -58,9 +58,9 @@ def demo(
 def _play(scenario: "Scenario", settings: "Settings", out: Path, speed: float) -> None:
     import asyncio
 
-    from ..live.process import until_signalled
+    from ..demo import play
+    from ..live.run import until_signalled
     from ..simulation import SimulatedMarket
-    from ..simulation.player import play
     from .console import ReplayConsole
 
     market, console = SimulatedMarket(scenario, settings), ReplayConsole(settings)

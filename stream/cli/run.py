@@ -67,6 +67,6 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     settings = settings_from(context)
 
-    from ..live.process import run_process
+    from ..live.run import run_process
 
     run_process(settings, role.value, out, state_dir, until_caught_up)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...operators.core.state import State, Stateful
+from ...operators.core.state import State, Stateful, copy_plain
 from ...operators.detection.crossing import BandCrossing
 from ..analyses.registry import all_parts
 from ..settings import Settings
+from ..state.codec import VERSION, require_known
+from ..state.migrations import migrate
 from ..times import SECOND
 from .grid import Grid
 from .output import Output
@@ -44,7 +46,16 @@ class Engine(Stateful):
         self.panel = PanelStage(self.settings, self.grid, self._parts)
         self._next_end = 0
 
+    def get_state(self) -> State:
+        """A copy of the state as plain data, which `set_state` of any later release takes."""
+        return super().get_state() | {"version": VERSION}
+
     def set_state(self, state: State) -> None:
+        """Continue from what `get_state` returned."""
+        version = state.get("version", 1)
+        require_known(version)
+        if version < VERSION:
+            state = migrate("engine", copy_plain(state), version)
         super().set_state(state)
         self._next_end = 0
 

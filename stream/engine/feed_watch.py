@@ -4,8 +4,8 @@ import math
 
 from ..calendars import ALWAYS_OPEN
 from ..times import SECOND, format_time
+from .interfaces import MARKET, Analysis, Bar, Panel
 from .output import Output
-from .parts import MARKET, Analysis, Bar, Panel
 
 
 class FeedWatch(Analysis):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...operators.core.arrays import Ints, widened
 from ...operators.core.state import State, Stateful
-from .parts import Records
+from .interfaces import Records
 from .tick_stage import BARS, Handover, joined
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from .interfaces import MARKET, Analysis, Bar
 from .output import Output, make_id
-from .parts import MARKET, Analysis, Bar
 from .tick_stage import WARNINGS
 
 

@@ -14,9 +14,9 @@ from .feed_watch import FeedWatch
 from .grid import Grid, Segment
 from .history import History
 from .inbox import Inbox
+from .interfaces import MARKET, Analysis, Bar, Named, Panel, Records, first_symbols
 from .market_jumps import MarketJumps
 from .output import MarketBar, Output, jsonable
-from .parts import MARKET, Analysis, Bar, Named, Panel, Records, first_symbols
 from .rule import make_detector, make_returns
 from .sampler import BAR
 from .session_report import SessionReport

@@ -8,10 +8,10 @@ from numba import njit
 from ...operators.core.arrays import Floats, Ints
 from ...operators.core.state import Stateful
 from ...operators.detection.median import small_median
-from .admission import Columns, Symbols
 from .counts import DUPLICATE, LATE, OUT_OF_HOURS, USED
 from .grid import Grid, Segment
-from .parts import Records
+from .interfaces import Records
+from .validation import Columns, Symbols
 
 _RECENT = 5
 # The kernels pass `np.int64`, since numba compiles a callee again for a literal or a narrower type.

@@ -8,8 +8,8 @@ from ...operators.detection.drift import DriftWatch
 from ...operators.detection.same_day import bipower_per_bar, present_mean, same_day_threshold
 from ..times import format_time
 from .grid import Session
+from .interfaces import MARKET, Analysis, Bar, Panel
 from .output import Output
-from .parts import MARKET, Analysis, Bar, Panel
 from .rule import make_detector, threshold_multiplier
 
 

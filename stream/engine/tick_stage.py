@@ -7,13 +7,13 @@ import numpy as np
 
 from ...operators.core.state import State, Stateful
 from ..settings import Settings
-from .admission import Admission, Columns
 from .counts import FUTURE, OUTCOMES
 from .grid import Grid
+from .interfaces import MARKET, Named, Records, TickOperator
 from .output import Output
-from .parts import MARKET, Named, Records, TickOperator
 from .sampler import Sampler
 from .ticks import Ticks
+from .validation import Columns, TickValidator
 from .warning import WARNING, EarlyWarning
 
 BARS, WARNINGS = "bars", "warnings"
@@ -46,7 +46,7 @@ class TickStage(Stateful):
         """The end of the latest bar handed over."""
         self._width = 0
         self._counts = np.zeros(len(OUTCOMES), dtype=np.int64)
-        self._admission = Admission(settings, grid.interval)
+        self._admission = TickValidator(settings, grid.interval)
         self._sampler = Sampler(grid, settings.lateness)
         self._warning = EarlyWarning(settings, grid)
         self._operators = Named([part(settings, grid) for part in parts if issubclass(part, TickOperator)])

@@ -11,8 +11,8 @@ from ...operators.detection.median import small_median
 from ..settings import Settings
 from ..times import format_time
 from .grid import Grid, Segment
+from .interfaces import MARKET, Records
 from .output import Output
-from .parts import MARKET, Records
 from .rule import make_detector, make_returns
 
 # Tells the panel of a warning, so that it can link the jump to it or clear it.

@@ -1,33 +1,37 @@
 """Reading records without aiokafka's copy of each, which is half the cost of a message of one tick."""
 
+from collections import OrderedDict
 from typing import Any
 
-from aiokafka.consumer import fetcher
+from aiokafka import AIOKafkaConsumer
+from aiokafka.consumer.fetcher import PartitionRecords
 
 
-def lean_options() -> dict[str, Any]:
-    """For a consumer whose records need only `offset`, `timestamp`, `key`, `value` and `headers`.
+def skip_record_copies(consumer: AIOKafkaConsumer) -> None:
+    """Make a started consumer return records as aiokafka's compiled parser made them.
 
-    It returns them as aiokafka's compiled parser made them. Other consumers are not affected.
+    They have only `offset`, `timestamp`, `key`, `value` and `headers`. No other consumer is affected.
     Should a later aiokafka be built otherwise, the records are whole ones again, and only slower.
     """
-    return {"value_deserializer": _as_it_is}
+    fetcher: Any = getattr(consumer, "_fetcher", None)
+    if type(getattr(fetcher, "_records", None)) is OrderedDict:
+        fetcher._records = _Fetches(fetcher._records)
 
 
-def _as_it_is(value: bytes | None) -> bytes | None:
-    return value
+class _Fetches(OrderedDict[Any, Any]):
+    """One consumer's fetch results by partition."""
+
+    def __setitem__(self, topic_partition: Any, result: Any) -> None:
+        records: Any = getattr(result, "_partition_records", None)
+        if type(records) is PartitionRecords:
+            records.__class__ = _UncopiedRecords
+        super().__setitem__(topic_partition, result)
 
 
-class _PartitionRecords(fetcher.PartitionRecords):
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._is_lean = getattr(self, "_value_deserializer", None) is _as_it_is
-        if self._is_lean:
-            self._consumer_record = lambda tp, record: record
+class _UncopiedRecords(PartitionRecords):
+    def _consumer_record(self, tp: Any, record: Any) -> Any:
+        return record
 
     def __iter__(self) -> Any:
         # The generator itself, which spares a Python call for each record.
-        return (self._is_lean and getattr(self, "_records_iterator", None)) or self
-
-
-fetcher.PartitionRecords = _PartitionRecords
+        return getattr(self, "_records_iterator", None) or self

@@ -6,19 +6,18 @@ from pathlib import Path
 
 from ...operators.core.state import State
 from ..engine.output import Event
+from ..kafka.topics import TopicNames
 from ..observe.services import Services
-from ..observe.status import Status
+from ..observe.status import DiskWatch, Status
 from ..settings import Settings
-from .disk import DiskWatch
-from .intake import Intake
-from .names import Names
+from .ingest.intake import Intake
 
 
 @dataclass(frozen=True)
 class Context:
     settings: Settings
     """As given: the interval may be unset."""
-    names: Names
+    names: TopicNames
     status: Status
     services: Services
     intake: Intake

@@ -7,9 +7,9 @@ from typing import Any, Self
 from ...operators.core.state import State
 from ..engine.engine import Engine
 from ..engine.output import Event, Job, MarketBar, Output
-from ..page.journal import Journal
 from ..settings import Settings
-from .book import EstimateBook
+from .estimates import LatestEstimates
+from .history.journal import Journal
 from .pool import SimulationPool
 
 
@@ -31,7 +31,7 @@ class Monitor:
         self.settings = settings
         self.engine = Engine(settings)
         self.pool = SimulationPool(settings.workers, settings.max_pending_jobs if drop_jobs else None)
-        self.book = EstimateBook(settings.horizon)
+        self.estimates = LatestEstimates(settings.horizon)
         self.journal = Journal(settings)
         self.event_counts: Counter[str] = Counter()
         self.on_bars: Callable[[list[MarketBar]], None] = lambda bars: None
@@ -51,7 +51,7 @@ class Monitor:
         for job in out.jobs:
             self.pool.submit(job)
         for event in out.events:
-            self.book.update(event)
+            self.estimates.update(event)
             self.event_counts[event["type"]] += 1
         if out.events or out.bars:
             self.journal.update(out)
@@ -84,7 +84,7 @@ class Monitor:
         return {
             "engine": self.engine.get_state(),
             "jobs": [[job.id, job.kind, job.ts, job.payload] for job in self.pool.pending],
-            "book": self.book.get_state(),
+            "book": self.estimates.get_state(),
             "journal": self.journal.get_state(),
             "event_counts": dict(self.event_counts),
             "published": sorted(self._published),
@@ -93,7 +93,7 @@ class Monitor:
     def set_state(self, state: State) -> None:
         """Carry on from `get_state`. Simulations that were pending start again."""
         self.engine.set_state(state["engine"])
-        self.book.set_state(state["book"])
+        self.estimates.set_state(state["book"])
         self.journal.set_state(state["journal"])
         self.event_counts = Counter(state["event_counts"])
         self._published = set(state["published"])

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from prometheus_client.core import Metric
 
 from ...operators.core.state import Stateful
+from ..engine.interfaces import MARKET
 from ..engine.output import Event, Row
-from ..engine.parts import MARKET
 from ..engine.rule import make_detector
 from ..monitor.monitor import Monitor
 from ..settings import Settings
@@ -84,7 +84,7 @@ class MarketMetrics(Stateful):
             *itertools.product(self._symbols(monitor), _ESTIMATORS),
             *itertools.product([self._settings.market], _BOOK_ESTIMATORS),
         ]
-        return [row for key in keys if (row := monitor.book.get(*key))]
+        return [row for key in keys if (row := monitor.estimates.get(*key))]
 
     def _symbols(self, monitor: Monitor) -> Iterable[str]:
         settings = self._settings

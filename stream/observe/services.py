@@ -14,8 +14,8 @@ from ...operators.core.state import Stateful
 from ..alerts.dispatcher import Dispatcher
 from ..engine.output import Event, Row
 from ..monitor.monitor import Monitor
-from ..monitor.results import summarise
 from ..page.routes import page_routes
+from ..results import summarise
 from ..settings import Settings
 from .health import verdict, why_unhealthy, why_unready
 from .market_metrics import MarketMetrics, estimate_families

@@ -1,9 +1,11 @@
-"""What a live driver knows about itself. The driver writes it; metrics and health checks read it."""
+"""What a live run knows about itself. The run writes it; metrics and health checks read it."""
 
+import logging
 import time
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 Role = Literal["all", "ticks", "panel"]
@@ -91,3 +93,45 @@ class Status:
         for counts in outcomes:
             total.update(counts)
         self.ticks = {"read": total.total(), **total}
+
+
+log = logging.getLogger(__name__)
+
+
+class DiskWatch:
+    """Logs when a path stops taking writes and when it takes them again."""
+
+    def __init__(self, status: Status) -> None:
+        self._status = status
+        self._causes: dict[Path, str] = {}
+
+    def cause(self, path: Path) -> str | None:
+        """Why the last write to `path` failed; None if it did not."""
+        return self._causes.get(path)
+
+    def failed(self, path: Path, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or str(error)
+        if path not in self._causes:
+            log.error("cannot write %s: %s; alerts go on, and the write will be tried again", path, cause)
+        self._causes[path] = cause
+        self._status.faults["disk_error"] += 1
+        self._status.disk_writable = False
+
+    def worked(self, path: Path) -> None:
+        if self._causes.pop(path, None):
+            log.warning("%s can be written again", path)
+            self._status.disk_writable = not self._causes
+
+
+class ProcessTickCounts:
+    """Adds to `status.ticks_here` whatever `update` is given beyond `start`."""
+
+    def __init__(self, status: Status, start: Mapping[str, int]) -> None:
+        self._here, self._counted = status.ticks_here, dict(start)
+
+    def update(self, counts: Mapping[str, int]) -> None:
+        for outcome, count in counts.items():
+            # A held tick is counted once its outcome is known.
+            if outcome not in ("read", "held") and (more := count - self._counted.get(outcome, 0)) > 0:
+                self._counted[outcome] = count
+                self._here.update({outcome: more, "read": more})

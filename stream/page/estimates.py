@@ -10,7 +10,7 @@ from ..engine.output import Row
 from ..times import SECOND
 
 if TYPE_CHECKING:
-    from ..monitor.book import EstimateBook
+    from ..monitor.estimates import LatestEstimates
 
 Column = tuple[str, str]
 """An estimator and a region."""
@@ -53,7 +53,7 @@ def _place(column: Column) -> tuple[Any, ...]:
 class EstimateTables:
     """The book as it stands now. Nothing is arranged until it is asked for."""
 
-    def __init__(self, book: "EstimateBook") -> None:
+    def __init__(self, book: "LatestEstimates") -> None:
         self._entries: list[list[Any]] = book.get_state()["entries"]
 
     @cached_property

@@ -27,15 +27,19 @@ class LiveParts:
         self._get_summary = get_summary
         self._run = uuid.uuid4().hex
         self._cache: dict[str, tuple[Any, bytes]] = {}
-        self._tables = EstimateTables(monitor.book)
-        self._tables_version, self._tables_at = monitor.book.version, time.monotonic()
+        self._tables = EstimateTables(monitor.estimates)
+        self._tables_version, self._tables_at = monitor.estimates.version, time.monotonic()
 
     def versions(self) -> dict[str, Any]:
         """`run` changes when the process or its monitor does; all else is then void."""
-        journal, book, now = self.monitor.journal, self.monitor.book, time.monotonic()
+        journal, estimates, now = self.monitor.journal, self.monitor.estimates, time.monotonic()
         pause = _ESTIMATES_EVERY * max(len(journal.assets.columns) / 1000, 1)
-        if book.version != self._tables_version and now - self._tables_at >= pause:
-            self._tables, self._tables_version, self._tables_at = EstimateTables(book), book.version, now
+        if estimates.version != self._tables_version and now - self._tables_at >= pause:
+            self._tables, self._tables_version, self._tables_at = (
+                EstimateTables(estimates),
+                estimates.version,
+                now,
+            )
         return {
             "run": self._run,
             "now": time.time(),

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def render_report(monitor: "Monitor", summary: dict[str, Any]) -> bytes:
     """The same bytes for the same tape."""
-    tables = EstimateTables(monitor.book)
+    tables = EstimateTables(monitor.estimates)
     simulated = any("planted" in row for row in summary.get("thresholds", []))
     parts = {
         "setup": view.setup_part(monitor) | {"simulated": simulated},

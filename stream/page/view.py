@@ -6,8 +6,8 @@ import numpy as np
 import orjson
 
 from ...operators.core.arrays import Ints
+from ..monitor.history.assets import COJUMP_KINDS
 from ..times import DAY, SECOND
-from .assets import COJUMP_KINDS
 from .estimates import EstimateTables
 
 if TYPE_CHECKING:

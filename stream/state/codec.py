@@ -18,7 +18,7 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from ..errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"JWST"
 _PREFIX = struct.Struct("<4sIQ")
 _CHECKSUM = struct.Struct("<I")
@@ -73,16 +73,26 @@ def encode_pieces(state: Any) -> list[bytes | memoryview]:
     return [*pieces, _CHECKSUM.pack(checksum)]
 
 
+def require_known(version: int) -> None:
+    """Refuse a format version that a later release wrote."""
+    if version > VERSION:
+        raise InputError(f"the saved state has format {version}, newer than {VERSION}; upgrade jumpwatch")
+
+
 def decode(data: bytes) -> Any:
-    """The inverse of `encode`."""
+    """The inverse of `encode`. What may be of an earlier version is read by `migrations.load`."""
+    return decode_versioned(data)[0]
+
+
+def decode_versioned(data: bytes) -> tuple[Any, int]:
+    """The state as it was encoded, and its format version."""
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
         raise DamagedState("it is not saved jumpwatch state")
     body = memoryview(data)[: -_CHECKSUM.size]
     if zlib.crc32(body) != _CHECKSUM.unpack_from(data, len(body))[0]:
         raise DamagedState("its checksum does not match")
     _, version, length = _PREFIX.unpack_from(data)
-    if version > VERSION:
-        raise InputError(f"the saved state has format {version}, newer than {VERSION}; upgrade jumpwatch")
+    require_known(version)
     buffers = body[_PREFIX.size + length :]
 
     def rebuild(value: Any) -> Any:
@@ -98,4 +108,4 @@ def decode(data: bytes) -> Any:
         dtype = descr_to_dtype(description)
         return np.frombuffer(buffers, dtype, math.prod(shape), offset).reshape(shape).copy()
 
-    return rebuild(orjson.loads(body[_PREFIX.size : _PREFIX.size + length]))
+    return rebuild(orjson.loads(body[_PREFIX.size : _PREFIX.size + length])), version

@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..files import make_folder, write_whole
 from ..settings import Settings
 from .binding import binding_settings, resume_settings
-from .codec import DamagedState, decode, encode_pieces
+from .codec import DamagedState, encode_pieces
+from .migrations import load
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ class StateDir:
         paths = self._checkpoints()
         for path in reversed(paths):
             try:
-                saved = decode(path.read_bytes())
+                saved = load("checkpoint", path.read_bytes())
             except DamagedState as error:
                 self.damaged += 1
                 log.warning("passing over the damaged checkpoint %s: %s", path, error)

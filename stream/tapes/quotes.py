@@ -12,7 +12,7 @@ _LIFETIME = 7 * HOUR
 _MAX_VENUES = 64
 
 
-class Book:
+class TopOfBook:
     """The latest bid and ask of each symbol at each venue, carried from block to block."""
 
     def __init__(self) -> None:

@@ -19,7 +19,7 @@ from .findings import BAD_ROW, Findings, quote
 from .formats import Block, Table
 from .layouts import Plan
 from .numbers import NumberReader
-from .quotes import Book
+from .quotes import TopOfBook
 from .sources import Source
 from .spool import Records, records_of
 from .symbols import NO_SYMBOL, Codes, Symbols
@@ -67,7 +67,7 @@ class RowReader:
             for cell in cells
         ]
         self._numbers = NumberReader(given.decimal, others)
-        self._book = Book()
+        self._book = TopOfBook()
         self._first_good_line = np.inf
         self._own_codes = self._codes_outside_rows()
 

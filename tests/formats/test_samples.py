@@ -11,13 +11,14 @@ from jumpwatch.stream.analyses.registry import all_parts
 from jumpwatch.stream.engine.grid import Grid
 from jumpwatch.stream.engine.panel_stage import PanelStage
 from jumpwatch.stream.engine.tick_stage import TickStage
-from jumpwatch.stream.live.split.parcels import unpack
+from jumpwatch.stream.live.split.messages import unpack
 from jumpwatch.stream.monitor.monitor import Monitor
 from jumpwatch.stream.observe.services import Services
 from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.settings import Settings, load_settings
 from jumpwatch.stream.simulation.truth import jump_times, score_alerts
-from jumpwatch.stream.state.codec import VERSION, decode, encode
+from jumpwatch.stream.state.codec import encode
+from jumpwatch.stream.state.migrations import load
 from jumpwatch.stream.state.store import StateDir
 from jumpwatch.stream.times import MINUTE, parse_time
 from tests.battery import plain
@@ -28,11 +29,11 @@ from tests.support import by_id, of_type, read_events, read_ticks
 SETTINGS = load_settings(None, FLAGS)
 
 
-@pytest.fixture(params=range(1, VERSION + 1))
+@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v*")))
 def sample(request, tmp_path):
     """A version's files, unpacked, with the checkpoint in `state` and the events in `out`."""
     places = {"checkpoint.jwst": "state/checkpoint-000000000001.jwst", "events.jsonl": "out/events.jsonl"}
-    for path in (Path(__file__).parent / f"v{request.param}").iterdir():
+    for path in (Path(__file__).parent / request.param).iterdir():
         name = path.name.removesuffix(".gz")
         target = tmp_path / places.get(name, name)
         target.parent.mkdir(exist_ok=True)
@@ -81,7 +82,7 @@ def test_a_live_run_carries_on_from_it_and_keeps_the_events(sample, kafka):
 
 
 def test_a_workers_snapshot_and_parcels_open(sample):
-    grid, saved = Grid(SETTINGS), decode((sample / "worker.jwst").read_bytes())
+    grid, saved = Grid(SETTINGS), load("worker_snapshot", (sample / "worker.jwst").read_bytes())
     stage, panel = TickStage(SETTINGS, grid, all_parts()), PanelStage(SETTINGS, grid, all_parts())
     stage.set_state(saved["stage"])
     assert_holds(stage.get_state(), saved["stage"])
@@ -95,3 +96,25 @@ def test_the_settings_in_a_summary_are_still_settings(sample):
     stored = orjson.loads((sample / "summary.json").read_bytes())["settings"]
     del stored["alerts"]  # Its secrets are masked.
     assert_holds(Settings.model_validate(stored).model_dump(mode="json"), stored)
+
+
+def test_a_panels_snapshot_opens_whole(sample):
+    saved = load("panel_snapshot", (sample / "panel.jwst").read_bytes())
+    with Monitor(SETTINGS) as monitor:
+        monitor.set_state(saved["monitor"])
+        assert_holds(monitor.get_state(), saved["monitor"])
+        assert monitor.estimates.get("S01", "jump_beta")["jumps"] == 3
+
+
+def test_its_pending_jobs_give_the_results_that_they_would_have(sample):
+    saved = load("checkpoint", (sample / "pending.jwst").read_bytes())["state"]["monitor"]
+    assert len({kind for _, kind, _, _ in saved["jobs"]}) == 5
+    with Monitor(SETTINGS) as monitor:
+        monitor.set_state(saved)
+        now = by_id(monitor.collect(wait=True))
+    then = by_id(orjson.loads((sample / "pending.json").read_bytes()))
+    assert now.keys() == then.keys()
+    for key, event in then.items():
+        for new, old in zip(now[key].get("rows", [now[key]]), event.get("rows", [event]), strict=True):
+            for name in old.keys() & {"symbol", "estimator", "region", "value", "statistic", "jumps"}:
+                assert new[name] == pytest.approx(old[name])

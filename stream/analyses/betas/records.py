@@ -10,7 +10,7 @@ from ....operators.betas.spot import MOMENTS, local_spot_covariance
 from ....operators.core.arrays import Floats, Ints, widened
 from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
-from ...engine.parts import MARKET, Bar, Panel
+from ...engine.interfaces import MARKET, Bar, Panel
 from ...times import from_datetime
 
 Waiting = dict[str, Any]

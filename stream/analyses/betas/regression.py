@@ -8,12 +8,12 @@ from ....operators.betas.continuous import ContinuousBeta
 from ....operators.betas.fit import Betas, Fit, unweighted_betas, weighted_fit
 from ....operators.betas.hedge import hedge_betas
 from ....operators.betas.sample import JumpSample
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Event, Output, jsonable
-from ...engine.parts import MARKET, Analysis, Bar, Panel
 from ...times import format_time
 from . import inference
-from .book import RESIDUAL_BARS, Book
 from .outliers import emit_breaks, movers
+from .portfolio import RESIDUAL_BARS, Portfolio
 from .records import JumpRecords, Waiting
 from .regions import Regions
 from .rows import beta_rows
@@ -34,7 +34,7 @@ class JumpBetas(Analysis):
         self._records = JumpRecords(panel)
         self._continuous = ContinuousBeta(self._settings.continuous_sessions)
         self._regions = Regions(self._settings)
-        self._book = Book(panel)
+        self._book = Portfolio(panel)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         assets, records = self.panel.assets, self._records

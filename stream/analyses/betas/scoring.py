@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ....operators.betas.scoring import HedgingScores
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
-from ...engine.parts import MARKET, Analysis, Bar, Panel
 
 
 class HedgeScoring(Analysis):

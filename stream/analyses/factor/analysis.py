@@ -7,8 +7,8 @@ import numpy as np
 from ....operators.core.arrays import Floats
 from ....operators.factor import JumpFactorModel
 from ....operators.factor.record import isolate_jump, kept_by_clipping
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
-from ...engine.parts import MARKET, Analysis, Bar, Panel
 from ...times import format_time
 from .job import FACTOR_TEST, emit_untested, run_factor_test
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....operators.core.arrays import Floats, Ints, widened
 from ....operators.leverage import Calibration, TradingSession
-from ....operators.leverage.book import KINDS, REGIONS, UNKNOWN, LeverageBook
+from ....operators.leverage.sample import KINDS, REGIONS, UNKNOWN, CojumpSample
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel, Records
 from ...engine.output import Output, Row, estimate_rows
-from ...engine.parts import MARKET, Analysis, Bar, Panel, Records
 from ...times import DAY, format_time
 from .drivers import regressions
 from .market import MarketSpans
@@ -27,7 +27,7 @@ class LeverageAnalysis(Analysis):
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
         self._settings = panel.settings.leverage
-        self._book = LeverageBook(panel.settings.horizon, self._settings.large)
+        self._book = CojumpSample(panel.settings.horizon, self._settings.large)
         self._publisher = Publisher(self._book, self._settings.discovery_rate)
         self._market = MarketSpans()
         self._status = np.empty(0, np.int8)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ....operators.core.arrays import Floats
 from ....operators.leverage import leverage_regression
-from ....operators.leverage.book import REGIONS, LeverageBook
-from ...engine.parts import Panel
+from ....operators.leverage.sample import REGIONS, CojumpSample
+from ...engine.interfaces import Panel
 from ...settings.leverage import VARIANCE_LEVEL
 
 _REGRESSED = ("all", "up", "down", "market_up", "market_down")
 
 
-def regressions(panel: Panel, book: LeverageBook, variance_levels: Floats) -> list[dict[str, Any]]:
+def regressions(panel: Panel, book: CojumpSample, variance_levels: Floats) -> list[dict[str, Any]]:
     """Regress the assets' DLE per jump, and their cojump correlation, in each region that has a jump."""
     holders = book.holders()
     assets = np.array(sorted(holders[holders >= panel.assets.start], key=panel.symbols.__getitem__), np.int64)

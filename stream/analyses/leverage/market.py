@@ -4,7 +4,7 @@ import numpy as np
 
 from ....operators.core.arrays import Bools, Ints
 from ....operators.core.state import Stateful
-from ....operators.leverage.book import IDIOSYNCRATIC, MARKET, UNKNOWN
+from ....operators.leverage.sample import IDIOSYNCRATIC, MARKET, UNKNOWN
 
 
 class MarketSpans(Stateful):

@@ -7,7 +7,7 @@ from ....operators.core.arrays import Floats, Ints
 from ....operators.leverage import Calibration, CojumpDetector, Measurement
 from ....operators.leverage.detector import Found
 from ...engine.grid import Grid, Segment
-from ...engine.parts import Records, TickOperator
+from ...engine.interfaces import Records, TickOperator
 from ...settings import Settings
 
 # A record is a cojump, or, where `jump_ts` is 0, the end of a symbol's session.

@@ -4,8 +4,8 @@ import numpy as np
 
 from ....operators.core.arrays import Bools, Floats, Ints, widened
 from ....operators.core.state import Stateful
-from ....operators.leverage.book import REGIONS, LeverageBook
 from ....operators.leverage.effect import FEWEST_FOR_CORRELATION
+from ....operators.leverage.sample import REGIONS, CojumpSample
 from ...engine.output import Row, estimate_rows
 
 NO_JUMP = "no cojump in the horizon"
@@ -17,7 +17,7 @@ class Publisher(Stateful):
 
     saved = ("_sent",)
 
-    def __init__(self, book: LeverageBook, discovery_rate: float) -> None:
+    def __init__(self, book: CojumpSample, discovery_rate: float) -> None:
         self._book = book
         self._rate = discovery_rate
         self._sent: Floats = np.empty((3, len(REGIONS), 0))

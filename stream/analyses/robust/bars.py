@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....operators.robust.book import JumpBook
+from ....operators.robust.sample import RobustSample
 from ....operators.robust.spot import bar_moments
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Job, Output
-from ...engine.parts import MARKET, Analysis, Bar, Panel
 from ...times import HOUR
 from .reporting import Reporter, simulate_intervals
 
@@ -26,7 +26,7 @@ class RobustBetas(Analysis):
         super().__init__(panel)
         self.spot_bars = panel.settings.robust.spot_bars or min(max(HOUR // panel.grid.interval, 24), 240)
         self.lookback = self.spot_bars + 1
-        self.book = JumpBook(panel.settings.horizon, MAX_JUMPS, kinds=1)
+        self.book = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
         self._reporter = Reporter(panel, self.name, None)
         self._waiting: list[int] = []
 

@@ -12,8 +12,8 @@ from ....operators.robust.preaveraging import preaverage
 from ....operators.robust.sampler import PAGE, StepSampler
 from ....operators.robust.steps import step_returns
 from ...engine.grid import Grid, Segment
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel, Records, TickOperator
 from ...engine.output import Job, Output
-from ...engine.parts import MARKET, Analysis, Bar, Panel, Records, TickOperator
 from ...settings import Settings
 from ...times import format_time
 from .reporting import Reporter, simulate_intervals

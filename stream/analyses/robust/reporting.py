@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ....operators.core.arrays import Floats, Ints
-from ....operators.robust.book import JumpBook
 from ....operators.robust.regression import Loss
+from ....operators.robust.sample import RobustSample
 from ....operators.robust.simulation import error_bounds, least_squares_sd
+from ...engine.interfaces import Bar, Panel
 from ...engine.output import Event, Job, Output, Row, estimate_rows
-from ...engine.parts import Bar, Panel
 
 _NORMAL_BOUND = NormalDist().inv_cdf(0.975)
 _NO_VARIANCE = "no interval: too few returns around the jumps"
@@ -34,7 +34,7 @@ class Reporter:
             self.losses[f"{prefix}quantile_beta_{round(100 * quantile):02d}"] = quantile
 
     def report(
-        self, book: JumpBook, bar: Bar, out: Output, jumped: bool, filled: bool, **fields: Any
+        self, book: RobustSample, bar: Bar, out: Output, jumped: bool, filled: bool, **fields: Any
     ) -> None:
         """Publish the betas after a jump, and ask for intervals once a post-jump window has `filled`.
 
@@ -48,7 +48,7 @@ class Reporter:
             self._publish(book, bar.end, out, changed, simulate, fields)
 
     def _publish(
-        self, book: JumpBook, ts: int, out: Output, changed: bool, simulate: bool, fields: Event
+        self, book: RobustSample, ts: int, out: Output, changed: bool, simulate: bool, fields: Event
     ) -> None:
         panel, assets = self.panel, self.panel.assets
         symbols, losses = panel.symbols[assets], list(self.losses.values())

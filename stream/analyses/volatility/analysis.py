@@ -10,13 +10,13 @@ from ....operators.core.ledger import Ledger
 from ....operators.volatility.confirmation import check_jumps
 from ....operators.volatility.episodes import Episode, EpisodeCutter
 from ....operators.volatility.index import IndexJump, IndexJumpDetector
-from ....operators.volatility.predictive import ForwardBook
+from ....operators.volatility.predictive import ForwardReturns
 from ....operators.volatility.regression import MIN_JUMPS, volatility_betas
 from ....operators.volatility.windows import JumpWindows
 from ...calendars import ALWAYS_OPEN
 from ...engine.grid import Session
+from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
-from ...engine.parts import MARKET, Analysis, Bar, Panel
 from ...times import MINUTE, format_time
 from .estimates import emit_estimates, run_inference
 from .predictive import predictive_rows
@@ -53,7 +53,7 @@ class VolatilityJumps(Analysis):
             own.window or (30 if length <= 2 * MINUTE else 15), own.truncation, delay
         )
         self._sample = Ledger(settings.horizon, own.max_jumps)
-        self._forward = ForwardBook(tuple(sorted(set(own.forward_sessions))))
+        self._forward = ForwardReturns(tuple(sorted(set(own.forward_sessions))))
         self._counts = {"jumps": 0, "episodes": 0, "confirmed": 0}
         self._market_jumps: list[list[Any]] = []
         self._prices = np.empty(0)

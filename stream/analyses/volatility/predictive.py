@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ....operators.volatility.predictive import MIN_JUMPS, ForwardBook
+from ....operators.volatility.predictive import MIN_JUMPS, ForwardReturns
+from ...engine.interfaces import MARKET, Panel
 from ...engine.output import jsonable
-from ...engine.parts import MARKET, Panel
 
 
-def predictive_rows(book: ForwardBook, panel: Panel) -> list[dict[str, Any]]:
+def predictive_rows(book: ForwardReturns, panel: Panel) -> list[dict[str, Any]]:
     """For each horizon, the market's regression and the quartiles of the assets'."""
     result = book.regressions(panel.width)
     fields = ("jumps", "slope", "standard_error", "t", "p_value", "r_squared")

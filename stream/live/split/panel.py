@@ -1,43 +1,188 @@
 """`--role panel`: the panel stage, fed from the bars topic. Of several processes, one is active."""
 
 import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from ....operators.core.state import State
+import numpy as np
+
+from ....operators.core.state import State, copy_plain
 from ...engine.engine import Engine
+from ...engine.output import Event, Output
+from ...engine.tick_stage import BARS
+from ...kafka.transactions import TransactionalWriter
 from ...monitor.monitor import Monitor
 from ...settings import Settings
 from ...state.binding import binding_settings, resume_settings
+from ...times import parse_time
 from ..background import Background
 from ..context import Context
-from ..delivery import Delivery
-from ..monitor_loop import MonitorLoop
-from ..transactions import Transactions
-from .bar_source import BarSource
-from .membership import Membership
+from ..ingest.market_search import MarketSearch
+from ..ingest.reader import Batch, Reader, topic_ends
+from ..ingest.tick_feed import report_gap
+from ..ingest.watermarks import Throttle
+from ..loop import MonitorLoop
+from ..publish.delivery import Delivery
+from .group import GroupMember, run_assigned_partitions
+from .messages import BarMessage, unpack
 from .progress import Progress
-from .seats import hold_seats
 from .snapshots import Snapshots
-from .topics import PANEL_STATE, agree, ensure_topics, last_parcel
+from .topics import PANEL_STATE, agree, ensure_topics, last_message, read_message
+
+log = logging.getLogger(__name__)
+
+_ASK_EVERY = 0.5
+
+
+@dataclass
+class _PartitionState:
+    """What is known of one partition of ticks. All of it is plain data."""
+
+    watermark: int = 0
+    report: dict[str, Any] = field(default_factory=dict)
+    """Of the worker's latest parcel."""
+    tail: list[np.ndarray] = field(default_factory=list)
+    """The messages of its latest provisional parcel, unless ticks have come since."""
+    tail_is_whole: bool = False
+
+
+class BarSource:
+    """Advances to the slowest worker, however long that takes: telling idle from slow is the workers' job."""
+
+    def __init__(self, context: Context, engine: Engine, saved: State | None) -> None:
+        self._context, self._engine, self._panel = context, engine, engine.panel
+        self._binding = binding_settings(engine.settings)
+        self._throttle = Throttle(engine.settings)
+        self._asked_at = 0.0
+        self.produced_at: float | None = None
+        saved = saved or {"offsets": {}, "lanes": {}, "seeded_until": engine.panel.closed}
+        self._seeded_until: int = saved["seeded_until"]
+        self._partitions = {
+            int(partition): _PartitionState(**lane) for partition, lane in saved["lanes"].items()
+        }
+        self.reader = Reader(engine.settings.kafka, context.names.bars, context.status, saved["offsets"])
+
+    @property
+    def extra_counts(self) -> Mapping[str, int]:
+        counts: Counter[str] = Counter()
+        for lane in self._partitions.values():
+            counts.update(lane.report.get("counts", {}))
+        return counts
+
+    def take(self, batches: list[Batch]) -> Iterator[tuple[Output, float | None]]:
+        out = Output()
+        for gap in self.reader.take_gaps():
+            report_gap(out, gap, self._context, self._panel.closed)
+        yield out, None
+        self.produced_at = None
+        lanes = {
+            partition: self._partitions.setdefault(partition, _PartitionState())
+            for partition in self.reader.partitions
+        }
+        for batch in batches:
+            self._context.status.messages += len(batch.records)
+            for record in batch.records:
+                if events := self._take(batch.partition, record.value or b""):
+                    yield Output(events), lanes[batch.partition].report["produced_at"]
+            self.produced_at = lanes[batch.partition].report.get("produced_at")
+
+    def watermark(self) -> int:
+        lanes = self._partitions
+        own = {partition: lane.watermark for partition, lane in lanes.items()}
+        # A worker that has left at the end of its partition will come no further.
+        coming = [
+            lane.watermark for lane in lanes.values() if not (self._context.until_caught_up and lane.tail)
+        ]
+        self.reader.hold(self._throttle.too_far(own, min(coming, default=max(own.values()))))
+        return min(own.values())
+
+    def advance(self, watermark: int) -> Output:
+        return self._panel.advance(watermark)
+
+    async def is_done(self) -> bool:
+        context, lanes = self._context, self._partitions
+        ready = context.until_caught_up and all(lane.tail_is_whole for lane in lanes.values())
+        if not ready or time.monotonic() - self._asked_at < _ASK_EVERY:
+            return False
+        self._asked_at = time.monotonic()
+        ends = await topic_ends(context.settings.kafka, context.names.ticks)
+        if ends != {partition: lane.report["offset"] for partition, lane in lanes.items()}:
+            return False
+        if not (self._seeded_until or any(lane.report["has_market"] for lane in lanes.values())):
+            raise MarketSearch(context.settings).failure()
+        return True
+
+    def finish(self) -> Output:
+        out = Output()
+        for lane in self._partitions.values():
+            for message in lane.tail:
+                parcel = unpack(message.tobytes())
+                self._panel.accept(parcel.handover)
+                out.events += self._timely(parcel)
+        newest = max(lane.report["newest"] for lane in self._partitions.values())
+        return self._panel.advance(self._engine.grid.final_end(newest), out)
+
+    def get_state(self) -> State:
+        return {
+            "offsets": self.reader.get_state(),
+            "lanes": {str(partition): copy_plain(vars(lane)) for partition, lane in self._partitions.items()},
+            "seeded_until": self._seeded_until,
+        }
+
+    def _take(self, partition: int, value: bytes) -> list[Event]:
+        lane, parcel = self._partitions[partition], read_message(self._context, value)
+        if parcel.report and parcel.report["settings"] != self._binding:
+            agree(self._context, self._engine.settings, parcel)
+        if lane.tail_is_whole and (parcel.provisional or parcel.cursor.offset != lane.report["offset"]):
+            lane.tail, lane.tail_is_whole = [], False
+        if parcel.provisional:
+            lane.tail.append(np.frombuffer(value, np.uint8))
+            lane.report, lane.tail_is_whole = parcel.report or lane.report, bool(parcel.report)
+            return []
+        if parcel.report and not lane.tail:
+            lane.report = parcel.report
+        if (bars := parcel.handover.records.get(BARS)) is not None:
+            self._throttle.note(partition, len(bars))
+            self._count_late(bars["ts"])
+        self._panel.accept(parcel.handover)
+        lane.watermark = max(lane.watermark, parcel.handover.watermark)
+        return self._timely(parcel)
+
+    def _timely(self, parcel: BarMessage) -> list[Event]:
+        """Without warnings in bars that are closed, as when the topic overlaps the tape of a warm start."""
+        closed = self._panel.closed
+        return [e for e in parcel.events if e["type"] != "jump_warning" or parse_time(e["ts"]) > closed]
+
+    def _count_late(self, ends: np.ndarray) -> None:
+        faults = self._context.status.faults
+        if late := int(np.count_nonzero((ends > self._seeded_until) & (ends <= self._panel.closed))):
+            if not faults["late_bars"]:
+                log.warning("a worker sent bars that the panel had closed; they are counted and skipped")
+            faults["late_bars"] += late
 
 
 async def run_panel(context: Context, seed: State | None) -> None:
     """`seed`, from a state folder, is used only while the state topic holds no snapshot of a panel."""
     await ensure_topics(context)
     # The progress topic has one partition, so the group gives it to exactly one member.
-    membership = Membership(context.settings, f"{context.names.prefix}.panel", context.names.progress)
+    membership = GroupMember(context.settings, f"{context.names.prefix}.panel", context.names.progress)
     async with Background() as helpers:
         helpers.start(Progress(context).follow())
-        await hold_seats(context, membership, lambda _: _preside(context, seed), helpers)
+        await run_assigned_partitions(context, membership, lambda _: _run_as_leader(context, seed), helpers)
 
 
-async def _preside(context: Context, seed: State | None) -> None:
+async def _run_as_leader(context: Context, seed: State | None) -> None:
     kafka, names = context.settings.kafka, context.names
     # Snapshots have a producer of their own, so that a large one delays no alert.
-    writer = Transactions(kafka, f"{names.prefix}.panel")
+    writer = TransactionalWriter(kafka, f"{names.prefix}.panel")
     try:
         await writer.open(names.state)
         snapshots = Snapshots(kafka, names.state, PANEL_STATE, writer)
-        saved = await snapshots.load()
+        saved = await snapshots.load("panel_snapshot")
         settings = await _settled(context, saved)
 
         async def store(state: State) -> bool:
@@ -62,7 +207,7 @@ async def _settled(context: Context, saved: State | None) -> Settings:
     if saved:
         return resume_settings(settings, saved["settings"], f"the topic {context.names.state}")
     while settings.interval is None:
-        if parcel := await last_parcel(context, 0):
+        if parcel := await last_message(context, 0):
             return agree(context, settings, parcel)
         await asyncio.sleep(0.5)
     return settings

@@ -10,17 +10,16 @@ from ...analyses.registry import all_parts
 from ...engine.grid import Grid
 from ...engine.output import Output
 from ...engine.tick_stage import Handover, TickStage
+from ...kafka.transactions import BatchingWriter, Message
+from ...observe.status import ProcessTickCounts
 from ...settings import Settings
 from ...state.binding import binding_settings
 from ..background import Background, in_time
 from ..checkpoints import Checkpoints
 from ..context import Context
-from ..reader import Batch
-from ..tally import Tally
-from ..tick_feed import TickFeed
-from ..transactions import Message
-from .courier import Courier
-from .parcels import Cursor, Parcel, pack
+from ..ingest.reader import Batch
+from ..ingest.tick_feed import TickFeed
+from .messages import BarMessage, Cursor, pack
 from .progress import Position, Progress
 from .snapshots import Snapshots
 
@@ -39,12 +38,12 @@ class PartitionWorker:
         settings: Settings,
         partition: int,
         saved: State | None,
-        courier: Courier,
+        writer: BatchingWriter,
         snapshots: Snapshots,
         progress: Progress,
     ) -> None:
         self._context, self._settings, self._partition = context, settings, partition
-        self._courier, self._snapshots, self._progress = courier, snapshots, progress
+        self._writer, self._snapshots, self._progress = writer, snapshots, progress
         self._binding, self._grid = binding_settings(settings), Grid(settings)
         self._stage = TickStage(settings, self._grid, all_parts())
         if saved:
@@ -56,7 +55,7 @@ class PartitionWorker:
             context, self._get_state, self._store, lambda: (self._offset, self._cursor)
         )
         self._background = Background()
-        self._tally = Tally(context.status, self._feed.counts)
+        self._tally = ProcessTickCounts(context.status, self._feed.counts)
         self._followed: dict[int, Position] = {}
         self._next_end = 0
         self._produced_at, self._taken_at = 0.0, time.monotonic()
@@ -77,7 +76,7 @@ class PartitionWorker:
 
     async def run(self, last_sent: Cursor) -> None:
         async with self._feed.reader, self._background:
-            self._background.start(self._courier.run())
+            self._background.start(self._writer.run())
             try:
                 if self._is_new:
                     await self._checkpoints.take()
@@ -119,7 +118,7 @@ class PartitionWorker:
                     break
                 self._checkpoints.take_if_due()
                 await self._background.wait_until(
-                    lambda: not (self._courier.is_full or context.intake.dead_letters.is_full)
+                    lambda: not (self._writer.is_full or context.intake.dead_letters.is_full)
                 )
                 batches = await reader.read()
         except asyncio.CancelledError:
@@ -148,7 +147,7 @@ class PartitionWorker:
             if self._produced_at:
                 own = self._stage.watermark(self._partition)
                 messages.append(self._progress.message(self._partition, own, self._produced_at))
-            self._courier.send(messages)
+            self._writer.send(messages)
 
     def _send_tail(self) -> None:
         """What would follow if the ticks ended here, worked out on a copy, for a panel that is to stop."""
@@ -158,7 +157,7 @@ class PartitionWorker:
         spare.settle(out)
         latest = max(spare.newest, self._feed.idleness.lead)
         segment = self._grid.segment_at(latest) if latest else None
-        self._courier.send(self._messages(spare, spare.advance(segment.close if segment else 0, out), out))
+        self._writer.send(self._messages(spare, spare.advance(segment.close if segment else 0, out), out))
 
     def _messages(self, stage: TickStage, handover: Handover, out: Output) -> list[Message]:
         counts = Counter(stage.counts)
@@ -171,7 +170,7 @@ class PartitionWorker:
             "has_market": stage.has_market,
             "produced_at": self._produced_at,
         }
-        parcel = Parcel(self._cursor, handover, stage is not self._stage, out.events, report)
+        parcel = BarMessage(self._cursor, handover, stage is not self._stage, out.events, report)
         return [Message(self._context.names.bars, self._partition, None, value) for value in pack(parcel)]
 
     def _get_state(self) -> State:
@@ -183,8 +182,8 @@ class PartitionWorker:
         }
 
     async def _flush(self) -> None:
-        courier, count = self._courier, self._courier.sent
-        await self._background.wait_until(lambda: courier.committed >= count)
+        writer, count = self._writer, self._writer.sent
+        await self._background.wait_until(lambda: writer.committed >= count)
 
     async def _store(self, state: State) -> bool:
         # A snapshot must not be ahead of the parcels: a successor would never send those between.

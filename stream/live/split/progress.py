@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import orjson
 
+from ...kafka.transactions import Message
 from ..context import Context
-from ..reader import Reader
-from ..transactions import Message
+from ..ingest.reader import Reader
 
 
 class Position(NamedTuple):

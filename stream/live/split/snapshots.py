@@ -7,10 +7,11 @@ import orjson
 
 from ....operators.core.state import State
 from ...errors import RunError
+from ...kafka.readback import PartitionReadback
+from ...kafka.transactions import Message, TransactionalWriter
 from ...settings.kafka import KafkaSettings
-from ...state.codec import DamagedState, decode, encode_pieces
-from ..lookback import Lookback
-from ..transactions import Message, Transactions
+from ...state.codec import DamagedState, encode_pieces
+from ...state.migrations import Stored, load
 
 _CHUNK = 500_000
 _MANIFEST = b"manifest"
@@ -19,12 +20,12 @@ _MANIFEST = b"manifest"
 class Snapshots:
     """A snapshot is one transaction: numbered chunks, then a manifest that says where they start."""
 
-    def __init__(self, kafka: KafkaSettings, topic: str, partition: int, writer: Transactions) -> None:
+    def __init__(self, kafka: KafkaSettings, topic: str, partition: int, writer: TransactionalWriter) -> None:
         self._kafka, self._topic, self._partition, self._writer = kafka, topic, partition, writer
 
-    async def load(self) -> State | None:
+    async def load(self, kind: Stored) -> State | None:
         """The latest snapshot. Open the writer first, so that no other can follow it."""
-        async with Lookback(self._kafka, self._topic, self._partition) as log:
+        async with PartitionReadback(self._kafka, self._topic, self._partition) as log:
             manifest = await log.last()
             if manifest is None:
                 return None
@@ -32,7 +33,7 @@ class Snapshots:
                 count = orjson.loads(manifest.value or b"")["chunks"]
                 # One writer and one transaction, so the chunks' offsets have no gaps.
                 chunks = [record.value or b"" async for record in log.records(manifest.offset - count)]
-                return await asyncio.to_thread(lambda: decode(zlib.decompress(b"".join(chunks[:count]))))
+                return await asyncio.to_thread(lambda: load(kind, zlib.decompress(b"".join(chunks[:count]))))
             except (DamagedState, orjson.JSONDecodeError, zlib.error, KeyError, TypeError) as error:
                 raise RunError(
                     f"the snapshot in {self._topic} partition {self._partition} is damaged ({error}); "

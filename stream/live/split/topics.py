@@ -8,12 +8,12 @@ from aiokafka.errors import InvalidPartitionsError
 
 from ...errors import InputError
 from ...kafka.connection import client_options, ensure_topic, partition_count
+from ...kafka.readback import PartitionReadback
 from ...settings import Settings
 from ...settings.kafka import KafkaSettings
 from ...state.binding import resume_settings
 from ..context import Context
-from ..lookback import Lookback
-from .parcels import Parcel, unpack
+from .messages import BarMessage, unpack
 
 PANEL_STATE = 0
 """The panel's partition of the state topic. That of a partition of ticks is one more than its number."""
@@ -22,22 +22,22 @@ _COMPACTED = {"cleanup.policy": "compact", "segment.ms": "600000"}
 
 
 async def ensure_topics(context: Context) -> int:
-    """Create them, or widen them to match the topic of ticks, whose width is returned."""
+    """Create them, or widen them to match the topic of ticks, whose partitions is returned."""
     kafka, names = context.settings.kafka, context.names
-    width = await partition_count(kafka, names.ticks)
+    partitions = await partition_count(kafka, names.ticks)
     await ensure_topic(kafka, names.progress, 1, _COMPACTED)
-    await _ensure_width(kafka, names.state, width + 1, _COMPACTED)
-    await _ensure_width(kafka, names.bars, width, {"cleanup.policy": "delete"})
-    return width
+    await _ensure_partitions(kafka, names.state, partitions + 1, _COMPACTED)
+    await _ensure_partitions(kafka, names.bars, partitions, {"cleanup.policy": "delete"})
+    return partitions
 
 
-async def last_parcel(context: Context, partition: int) -> Parcel | None:
-    async with Lookback(context.settings.kafka, context.names.bars, partition) as bars:
+async def last_message(context: Context, partition: int) -> BarMessage | None:
+    async with PartitionReadback(context.settings.kafka, context.names.bars, partition) as bars:
         record = await bars.last()
-    return record and read_parcel(context, record.value)
+    return record and read_message(context, record.value)
 
 
-def read_parcel(context: Context, value: bytes | None) -> Parcel:
+def read_message(context: Context, value: bytes | None) -> BarMessage:
     try:
         return unpack(value or b"")
     except ValueError as error:
@@ -47,20 +47,22 @@ def read_parcel(context: Context, value: bytes | None) -> Parcel:
         ) from None
 
 
-def agree(context: Context, settings: Settings, parcel: Parcel) -> Settings:
+def agree(context: Context, settings: Settings, parcel: BarMessage) -> Settings:
     """`settings` with the interval of the parcel's worker. Refuses any that differ from that worker's."""
     return resume_settings(settings, parcel.report["settings"], f"the topic {context.names.bars}")
 
 
-async def _ensure_width(kafka: KafkaSettings, topic: str, width: int, config: dict[str, str]) -> None:
-    if await ensure_topic(kafka, topic, width, config) >= width:
+async def _ensure_partitions(
+    kafka: KafkaSettings, topic: str, partitions: int, config: dict[str, str]
+) -> None:
+    if await ensure_topic(kafka, topic, partitions, config) >= partitions:
         return
     admin = AIOKafkaAdminClient(**client_options(kafka))
     try:
         await admin.start()
         with contextlib.suppress(InvalidPartitionsError):  # Another process was quicker.
-            await admin.create_partitions({topic: NewPartitions(width)})
+            await admin.create_partitions({topic: NewPartitions(partitions)})
     finally:
         await admin.close()
-    while await partition_count(kafka, topic) < width:
+    while await partition_count(kafka, topic) < partitions:
         await asyncio.sleep(0.05)

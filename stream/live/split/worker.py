@@ -3,20 +3,18 @@
 import asyncio
 from collections import Counter
 
+from ...kafka.transactions import BatchingWriter, TransactionalWriter
 from ...settings import Settings
 from ...state.binding import resume_settings
 from ..background import Background
 from ..context import Context
-from ..market_search import find_interval
-from ..transactions import Transactions
-from .courier import Courier
-from .membership import Membership
-from .parcels import Cursor
+from ..ingest.market_search import find_interval
+from .group import GroupMember, run_assigned_partitions
+from .messages import Cursor
 from .partition import PartitionWorker
 from .progress import Progress
-from .seats import hold_seats
 from .snapshots import Snapshots
-from .topics import agree, ensure_topics, last_parcel
+from .topics import agree, ensure_topics, last_message
 
 
 class TickWorker:
@@ -26,36 +24,36 @@ class TickWorker:
         self._workers: dict[int, PartitionWorker] = {}
         self._counts: dict[int, Counter[str]] = {}
         self._settings = context.settings
-        self._width = 0
+        self._partition_count = 0
         self._preparing = asyncio.Lock()
 
     async def run(self) -> None:
         context = self._context
-        self._width = await ensure_topics(context)
-        membership = Membership(context.settings, f"{context.names.prefix}.ticks", context.names.ticks)
+        self._partition_count = await ensure_topics(context)
+        membership = GroupMember(context.settings, f"{context.names.prefix}.ticks", context.names.ticks)
         async with Background() as helpers:
             helpers.start(self._progress.follow())
             helpers.start(self._keep_status())
-            await hold_seats(context, membership, self._work, helpers)
+            await run_assigned_partitions(context, membership, self._work, helpers)
 
     async def _work(self, partition: int) -> None:
         context, names, kafka = self._context, self._context.names, self._context.settings.kafka
         async with self._preparing:
-            if partition >= self._width:
-                self._width = await ensure_topics(context)
+            if partition >= self._partition_count:
+                self._partition_count = await ensure_topics(context)
                 context.status.faults["partition_added"] += 1
-        writer = Transactions(kafka, f"{names.prefix}.ticks.{partition}", compression="lz4")
+        writer = TransactionalWriter(kafka, f"{names.prefix}.ticks.{partition}", compression="lz4")
         try:
             await writer.open(names.bars, names.state, names.progress)
             snapshots = Snapshots(kafka, names.state, partition + 1, writer)
-            saved, last = await snapshots.load(), await last_parcel(context, partition)
+            saved, last = await snapshots.load("worker_snapshot"), await last_message(context, partition)
             if saved:
                 self._settings = resume_settings(
                     self._settings, saved["settings"], f"the topic {names.state}"
                 )
             settings = await self._settled()
             worker = PartitionWorker(
-                context, settings, partition, saved, Courier(writer), snapshots, self._progress
+                context, settings, partition, saved, BatchingWriter(writer), snapshots, self._progress
             )
             self._workers[partition] = worker
             await worker.run(last.cursor if last else Cursor())
@@ -68,7 +66,7 @@ class TickWorker:
         """With the interval that other workers use, or else the one that the ticks imply."""
         async with self._preparing:
             if self._settings.interval is None:
-                parcel = await last_parcel(self._context, 0)
+                parcel = await last_message(self._context, 0)
                 context = self._context
                 self._settings = (
                     agree(context, self._settings, parcel) if parcel else await find_interval(context)

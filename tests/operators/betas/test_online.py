@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from jumpwatch.operators.betas.book import BookExposure
 from jumpwatch.operators.betas.continuous import ContinuousBeta
 from jumpwatch.operators.betas.fit import Betas
+from jumpwatch.operators.betas.portfolio import PortfolioExposure
 from jumpwatch.operators.betas.scoring import HedgingScores
 from jumpwatch.operators.betas.spot import local_spot_covariance
 from tests.battery import Battery
@@ -69,7 +69,7 @@ class TestBookExposure(Battery):
     notionals = np.array([1.0, 1.0])
 
     def make(self):
-        return BookExposure()
+        return PortfolioExposure()
 
     def inputs(self, rng, steps):
         return (rng.normal(size=(steps, 5, 2)),)

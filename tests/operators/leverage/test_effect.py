@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from jumpwatch.operators.leverage import Calibration, Measurement, leverage_effect, leverage_regression
-from jumpwatch.operators.leverage.book import IDIOSYNCRATIC, MARKET, MOST_JUMPS, REGIONS, LeverageBook
+from jumpwatch.operators.leverage.sample import IDIOSYNCRATIC, MARKET, MOST_JUMPS, REGIONS, CojumpSample
 from tests.battery import Battery
 
 
@@ -46,7 +46,7 @@ def test_a_calibration_needs_enough_probes_and_never_narrows_an_interval():
 
 class TestBook(Battery):
     def make(self):
-        book = LeverageBook(horizon=100, large=1.0)
+        book = CojumpSample(horizon=100, large=1.0)
         book.widen(3)
         return book
 

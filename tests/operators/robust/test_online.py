@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jumpwatch.operators.robust import preaveraged_beta
-from jumpwatch.operators.robust.book import JumpBook
 from jumpwatch.operators.robust.online import PreaveragedJumps
+from jumpwatch.operators.robust.sample import RobustSample
 from jumpwatch.operators.robust.sampler import PAGE
 from jumpwatch.operators.robust.simulation import least_squares_sd
 from tests.battery import Battery
@@ -49,7 +49,7 @@ class TestPreaveragedJumps(Battery):
 
 class TestJumpBook(Battery):
     def make(self):
-        return JumpBook(horizon=50, capacity=100, kinds=1)
+        return RobustSample(horizon=50, capacity=100, kinds=1)
 
     def inputs(self, rng, steps):
         return np.arange(steps), rng.normal(size=(steps, 4, 3))

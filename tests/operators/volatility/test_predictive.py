@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from jumpwatch.operators.volatility import forward_returns, predictive_regression
-from jumpwatch.operators.volatility.predictive import ForwardBook
+from jumpwatch.operators.volatility.predictive import ForwardReturns
 from tests.battery import Battery, plain
 
 
@@ -42,7 +42,7 @@ class TestForwardBook(Battery):
     steps = 160
 
     def make(self):
-        return ForwardBook((1, 5))
+        return ForwardReturns((1, 5))
 
     def inputs(self, rng, steps):
         return (

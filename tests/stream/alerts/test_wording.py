@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from jumpwatch.stream.alerts.message import compose
+from jumpwatch.stream.alerts.policy import AlertPolicy
 from jumpwatch.stream.alerts.sinks import slack_body
-from jumpwatch.stream.alerts.triage import Triage
 from jumpwatch.stream.alerts.wording import describe
 from jumpwatch.stream.monitor.headlines import headlines
 from jumpwatch.stream.settings.alerts import AlertSettings
@@ -15,7 +15,7 @@ ZONE = ZoneInfo("America/New_York")
 
 
 def message(*events, delay=0, old=False):
-    (alert,) = Triage(AlertSettings()).update(events, START)
+    (alert,) = AlertPolicy(AlertSettings()).update(events, START)
     return compose(alert, ZONE, START + delay, old)
 
 

@@ -10,7 +10,7 @@ from jumpwatch.operators.detection import detect_jumps
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.engine.grid import Grid
 from jumpwatch.stream.engine.ticks import Ticks
-from jumpwatch.stream.monitor.book import EstimateBook
+from jumpwatch.stream.monitor.estimates import LatestEstimates
 from jumpwatch.stream.monitor.headlines import headlines
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import decode, encode
@@ -290,7 +290,7 @@ def test_ticks_out_of_order_by_less_than_the_lateness_are_not_from_the_future():
 def test_no_jump_beta_stands_once_every_jump_has_left_the_horizon():
     settings = Settings(interval="5m", horizon="7d", draws=99)
     events = run_engine(bar_ticks(five_symbols(9 * 78, [100, 120, 140]), NAMES[:5], "5m"), settings)
-    book = EstimateBook(settings.horizon)
+    book = LatestEstimates(settings.horizon)
     for event in events:
         book.update(event)
     rows = [row for row in book.rows() if row["estimator"] in ("jump_beta", "sup_test")]

@@ -17,8 +17,8 @@ from aiokafka.errors import KafkaError
 from jumpwatch.stream.backtest.replay import replay
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.kafka.feed import publish
-from jumpwatch.stream.live.driver import run_live
-from jumpwatch.stream.live.names import Names
+from jumpwatch.stream.kafka.topics import TopicNames
+from jumpwatch.stream.live.run import run_live
 from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.settings import load_settings
 from jumpwatch.stream.tapes import write_tape
@@ -86,7 +86,7 @@ class Site:
         self.kafka, self.out, self.state = kafka, folder / "out", folder / "state"
         self.topic = kafka.create_topic(partitions)
         self.flags = {"kafka.brokers": kafka.address, "kafka.topic": self.topic, "server.port": 0, **flags}
-        self.names = Names(self.settings())
+        self.names = TopicNames(self.settings())
         self._started = []
 
     def __enter__(self):

@@ -14,7 +14,7 @@ from aiokafka.admin import RecordsToDelete
 
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.kafka.connection import ensure_topic, partition_count
-from jumpwatch.stream.live.dead_letters import KEPT_BYTES
+from jumpwatch.stream.live.ingest.dead_letters import KEPT_BYTES
 from jumpwatch.stream.monitor.pool import SimulationPool
 from jumpwatch.stream.times import DAY, MINUTE, SECOND, parse_time
 from tests.stream.live.harness import messages, wait_for

@@ -1,7 +1,6 @@
 """The watermark across partitions, on a clock that the test sets."""
 
-from jumpwatch.stream.live.idleness import Idleness
-from jumpwatch.stream.live.throttle import Throttle
+from jumpwatch.stream.live.ingest.watermarks import IdleWatermarks, Throttle
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.times import DAY, MINUTE, SECOND
 
@@ -15,7 +14,7 @@ def watermark(idleness, own, drained_at):
 
 
 def test_a_partition_with_unread_messages_is_never_idle():
-    idleness = Idleness(Settings(), NOW)
+    idleness = IdleWatermarks(Settings(), NOW)
     idleness.note(0, OLD + DAY, NOW, NOW)
     idleness.note(1, OLD, NOW, NOW)
     own = {0: OLD + DAY, 1: OLD}
@@ -25,7 +24,7 @@ def test_a_partition_with_unread_messages_is_never_idle():
 
 
 def test_a_burst_after_a_pause_waits_for_the_other_partitions():
-    idleness = Idleness(Settings(), NOW)
+    idleness = IdleWatermarks(Settings(), NOW)
     for partition in (0, 1):
         idleness.note(partition, OLD, NOW, NOW)
     idleness.note(0, OLD + DAY, NOW + 60, NOW + 60)
@@ -36,19 +35,19 @@ def test_a_burst_after_a_pause_waits_for_the_other_partitions():
 
 def test_the_wall_clock_has_no_say_on_an_old_tape_even_if_records_bear_its_time():
     for produced_at in (NOW, OLD / SECOND):
-        idleness = Idleness(Settings(), NOW)
+        idleness = IdleWatermarks(Settings(), NOW)
         idleness.note(0, OLD, produced_at, NOW)
         assert watermark(idleness, {0: OLD}, [NOW + 10_000]) == OLD
 
 
 def test_on_a_live_feed_an_empty_partition_delays_no_bar():
-    idleness = Idleness(Settings(), NOW - 60)
+    idleness = IdleWatermarks(Settings(), NOW - 60)
     idleness.note(0, LIVE - 2 * SECOND, NOW, NOW)
     assert watermark(idleness, {0: LIVE - 2 * SECOND, 1: 0}, [NOW, NOW]) == LIVE - 2 * SECOND
 
 
 def test_the_wall_clock_keeps_the_feeds_delay_and_waits_for_every_partition():
-    idleness, own = Idleness(Settings(), NOW), dict.fromkeys((0, 1), LIVE - MINUTE)
+    idleness, own = IdleWatermarks(Settings(), NOW), dict.fromkeys((0, 1), LIVE - MINUTE)
     for partition in own:
         idleness.note(partition, LIVE - MINUTE, NOW, NOW)
     assert watermark(idleness, own, [NOW + 35, None]) == LIVE - MINUTE
@@ -56,7 +55,7 @@ def test_the_wall_clock_keeps_the_feeds_delay_and_waits_for_every_partition():
 
 
 def test_a_feed_is_still_live_after_a_night_with_the_monitor_down():
-    before, after = Idleness(Settings(), NOW), Idleness(Settings(), NOW + 40_000)
+    before, after = IdleWatermarks(Settings(), NOW), IdleWatermarks(Settings(), NOW + 40_000)
     before.note(0, LIVE - 2 * SECOND, NOW, NOW)
     after.set_state(before.get_state())
     after.resume({0: LIVE - 2 * SECOND})

@@ -7,12 +7,11 @@ import orjson
 import pytest
 
 from jumpwatch.stream.engine.output import Output
+from jumpwatch.stream.kafka.transactions import Message
 from jumpwatch.stream.live.background import Background
-from jumpwatch.stream.live.disk import DiskWatch
-from jumpwatch.stream.live.file_outlet import FileOutlet
-from jumpwatch.stream.live.topic_outlet import TopicOutlet
-from jumpwatch.stream.live.transactions import Message
-from jumpwatch.stream.observe.status import Status
+from jumpwatch.stream.live.publish.file import FileOutlet
+from jumpwatch.stream.live.publish.topic import TopicOutlet
+from jumpwatch.stream.observe.status import DiskWatch, Status
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import DAY
 

@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from jumpwatch.stream.live import reader as reading
-from jumpwatch.stream.live import throttle
+from jumpwatch.stream.live.ingest import reader as reading
+from jumpwatch.stream.live.ingest import watermarks
 from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.times import MINUTE
 from tests.stream.live.harness import messages
@@ -36,7 +36,7 @@ def test_a_partition_paused_behind_an_empty_one_is_resumed(make_site, quiet, mon
     paused, hold = set(), reading.Reader.hold
     monkeypatch.setattr(reading.Reader, "hold", lambda self, ahead: paused.update(ahead) or hold(self, ahead))
     monkeypatch.setattr(reading, "_MOST_RECORDS", 50 if "panel" in roles else 500)
-    monkeypatch.setattr(throttle, "_ROWS_AHEAD", 10)
+    monkeypatch.setattr(watermarks, "_ROWS_AHEAD", 10)
     site = make_site({"live.idle_after": "3s"}, partitions=2)
     site.kafka.produce(site.topic, messages(quiet.ticks))
     runs = [site.start(role=role) for role in roles]

@@ -6,7 +6,7 @@ import orjson
 import pytest
 
 from jumpwatch.stream.errors import InputError
-from jumpwatch.stream.live.transactions import Fenced, Message, Transactions
+from jumpwatch.stream.kafka.transactions import Fenced, Message, TransactionalWriter
 from jumpwatch.stream.observe.services import Services
 from tests.stream.live.chaos import kill_repeatedly
 from tests.stream.live.conftest import FLAGS
@@ -103,7 +103,7 @@ def test_an_event_in_a_transaction_left_open_is_published_again(site, quiet):
     site.names.events = topic
 
     async def die_before_the_commit():
-        writer = Transactions(site.settings().kafka, site.names.events_writer)
+        writer = TransactionalWriter(site.settings().kafka, site.names.events_writer)
         await writer.open(topic)
         await writer.commit([Message(topic, 0, None, orjson.dumps(first))])
         await writer._producer.begin_transaction()

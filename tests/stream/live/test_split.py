@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from jumpwatch.stream.errors import InputError
+from jumpwatch.stream.kafka.transactions import TransactionalWriter
 from jumpwatch.stream.live.split.snapshots import Snapshots
-from jumpwatch.stream.live.transactions import Transactions
 from jumpwatch.stream.times import MINUTE
 from tests.stream.live.chaos import disturb_workers
 from tests.stream.live.conftest import FLAGS
@@ -79,7 +79,7 @@ def test_a_snapshot_larger_than_a_message_comes_back_whole(site):
     large, small = (np.random.default_rng(1).random(size) for size in (400_000, 10))
 
     async def round_trips():
-        writer = Transactions(kafka, topic)
+        writer = TransactionalWriter(kafka, topic)
         await writer.open(topic)
         snapshots = Snapshots(kafka, topic, 0, writer)
         assert await snapshots.load() is None

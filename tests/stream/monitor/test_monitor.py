@@ -8,9 +8,9 @@ import pytest
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.engine.jobs import run_job
 from jumpwatch.stream.engine.output import Job, Output, estimate_rows
-from jumpwatch.stream.monitor.book import EstimateBook
+from jumpwatch.stream.monitor.estimates import LatestEstimates
 from jumpwatch.stream.monitor.monitor import Monitor
-from jumpwatch.stream.monitor.results import estimates_csv
+from jumpwatch.stream.results import estimates_csv
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
 from jumpwatch.stream.state.codec import decode, encode
@@ -48,7 +48,7 @@ def test_pending_jobs_run_again_after_a_restore(step):
 
 
 def test_a_full_queue_drops_replaced_jobs_and_ends_with_the_same_estimates(step):
-    book = EstimateBook(SETTINGS.horizon)
+    book = LatestEstimates(SETTINGS.horizon)
     for event in step[0].events + step[1]:
         book.update(event)
     with Monitor(SETTINGS.model_copy(update={"max_pending_jobs": 2}), drop_jobs=True) as monitor:
@@ -56,7 +56,7 @@ def test_a_full_queue_drops_replaced_jobs_and_ends_with_the_same_estimates(step)
         assert len(monitor.pool) <= len({job.kind for job in step[0].jobs}) + 1
         monitor.collect(wait=True)
         assert monitor.pool.counts["replaced"] > 5
-        assert monitor.book.rows() == book.rows()
+        assert monitor.estimates.rows() == book.rows()
 
 
 def test_a_job_that_fails_says_so_in_an_event():
@@ -77,13 +77,13 @@ def test_the_latest_row_stands_in_any_order_until_it_expires(seed):
     events = [rows_event("inference", 400, 1.0), rows_event("estimates", 401, 2.0)]
     events += [rows_event("inference", 401, 3.0), rows_event("estimates", 390, 4.0, "GONE")]
     events.append(Output().emit("session_summary", 402 * DAY))
-    book = EstimateBook(horizon=10 * DAY)
+    book = LatestEstimates(horizon=10 * DAY)
     for event in np.random.default_rng(seed).permutation(events):
         book.update(event)
     assert [(row["symbol"], row["value"]) for row in book.rows()] == [("A", 3.0)]
 
 
 def test_a_symbol_is_no_formula_in_the_csv():
-    book = EstimateBook(DAY)
+    book = LatestEstimates(DAY)
     book.update(rows_event("estimates", 400, -1.5, "=1+1"))
     assert estimates_csv(book.rows()).splitlines()[1] == b"'=1+1,jump_beta,all,-1.5,,,,1,1971-02-05T00:00:00Z"

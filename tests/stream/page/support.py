@@ -10,8 +10,8 @@ from aiohttp import web
 
 from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.monitor.monitor import Monitor
-from jumpwatch.stream.monitor.results import summarise
 from jumpwatch.stream.page.routes import page_routes
+from jumpwatch.stream.results import summarise
 from jumpwatch.stream.settings import Settings
 from tests.support import bar_ticks, events_of
 

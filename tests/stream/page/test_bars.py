@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jumpwatch.stream.engine.output import MarketBar
-from jumpwatch.stream.page import bars as module
-from jumpwatch.stream.page.bars import BarHistory
+from jumpwatch.stream.monitor.history import bars as module
+from jumpwatch.stream.monitor.history.bars import BarHistory
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import MINUTE
 

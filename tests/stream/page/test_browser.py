@@ -8,10 +8,10 @@ import pytest
 
 from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.engine.ticks import Ticks
-from jumpwatch.stream.monitor.results import summarise
-from jumpwatch.stream.page import bars as bar_history
+from jumpwatch.stream.monitor.history import bars as bar_history
 from jumpwatch.stream.page.live import LiveParts
 from jumpwatch.stream.page.report import render_report
+from jumpwatch.stream.results import summarise
 from jumpwatch.stream.times import SECOND
 from tests.stream.page.support import (
     BARS,

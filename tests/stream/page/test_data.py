@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 import pytest
 
-from jumpwatch.stream.monitor.results import summarise
 from jumpwatch.stream.page import live
 from jumpwatch.stream.page.report import render_report
+from jumpwatch.stream.results import summarise
 from jumpwatch.stream.state.codec import decode, encode
 from tests.stream.page.support import (
     BARS,
@@ -54,7 +54,7 @@ def test_the_tables_hold_every_estimate(monitor, html):
                 if column["jumps"][at] is not None:
                     numbers = [column[field][at] for field in ("value", "low", "high", "p_value")]
                     shown[symbol, column["estimator"], column["region"]] = numbers
-    rows = monitor.book.rows()
+    rows = monitor.estimates.rows()
     assert len(shown) == len(rows) > 100
     for row in rows:
         expected = [row[field] for field in ("value", "low", "high", "p_value")]

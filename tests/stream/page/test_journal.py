@@ -3,9 +3,9 @@ import orjson
 import pytest
 
 from jumpwatch.stream.engine.output import Output, estimate_rows
-from jumpwatch.stream.page.assets import BETA_POINTS, COJUMPS, MOVES
-from jumpwatch.stream.page.events import KEPT
-from jumpwatch.stream.page.journal import Journal
+from jumpwatch.stream.monitor.history.assets import BETA_POINTS, COJUMPS, MOVES
+from jumpwatch.stream.monitor.history.events import KEPT
+from jumpwatch.stream.monitor.history.journal import Journal
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import DAY, format_time

@@ -12,9 +12,9 @@ import numpy as np
 import orjson
 import pytest
 
+from jumpwatch.stream.demo import play
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
-from jumpwatch.stream.simulation.player import play
 from tests.support import JUMPWATCH, jumpwatch, of_type, read_events, run_engine
 
 FILES = {"events.jsonl", "estimates.csv", "summary.json", "report.html"}

@@ -6,7 +6,7 @@ import pytest
 from jumpwatch.operators.betas import jump_regression
 from jumpwatch.stream.analyses.betas import PARTS, inference
 from jumpwatch.stream.engine.engine import Engine
-from jumpwatch.stream.engine.parts import Analysis
+from jumpwatch.stream.engine.interfaces import Analysis
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import decode, encode

@@ -1,0 +1,79 @@
+"""A book of positions: its move at a jump, and its exposure to the next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats
+from ..core.results import Estimate
+from ..core.state import Stateful
+from .fit import Betas
+
+_FADE = 0.95
+# A bad print times a beta that another has spoilt must still give a finite sum.
+_LARGEST_MOVE = 100.0
+
+
+class PortfolioMove(NamedTuple):
+    """Profit in the positions' currency, over the positions that have both a beta and a return."""
+
+    expected: float
+    actual: float
+    covered: Bools
+
+
+def portfolio_move(notionals: Floats, betas: Floats, market: float, returns: Floats) -> PortfolioMove:
+    """What the book should have made on the market's log return, and what it made on its own.
+
+    >>> move = portfolio_move(np.array([100.0, 50.0]), np.array([2.0, 1.0]), -0.01, np.array([-0.03, np.nan]))
+    >>> round(move.expected, 2), round(move.actual, 2)
+    (-1.98, -2.96)
+    """
+    covered = np.isfinite(betas + returns)
+    expected, actual = (
+        math.fsum((notionals * np.expm1(np.minimum(move, _LARGEST_MOVE)))[covered])
+        for move in (betas * market, returns)
+    )
+    return PortfolioMove(expected, actual, covered)
+
+
+class PortfolioExposure(Stateful):
+    """The sum of notional times beta, with an interval that allows for assets moving together.
+
+    The errors of two betas are correlated as the assets' residuals are. So the variance of the sum
+    is that of independent errors, times the ratio that holds for the book's residual in recent bars.
+    """
+
+    saved = ("_notionals", "_together", "_apart")
+
+    def __init__(self) -> None:
+        self._notionals = np.empty(0)
+        self._together = 0.0
+        self._apart = 0.0
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._notionals)
+
+    def update(self, notionals: Floats, residuals: Floats) -> None:
+        """Take residual returns, (bars, positions). Earlier ones fade, and go if the book changes."""
+        fade = _FADE if np.array_equal(notionals, self._notionals) else 0.0
+        self._notionals = notionals.copy()
+        profits = np.nan_to_num(residuals * notionals)
+        self._together = fade * self._together + float((profits.sum(axis=1) ** 2).sum())
+        self._apart = fade * self._apart + float((profits**2).sum())
+
+    def read(self, notionals: Floats, betas: Betas) -> Estimate:
+        """The market notional that moves as the book does, over the positions that have a beta."""
+        known = np.isfinite(betas.value)
+        if not known.any():
+            return Estimate("exposure", np.nan, reason="no position has a beta yet")
+        errors = (notionals * betas.error)[known]
+        if self._apart > 0:
+            error = math.sqrt(math.fsum(errors**2) * self._together / self._apart)
+        else:
+            error = math.fsum(np.abs(errors))
+        value = math.fsum((notionals * betas.value)[known])
+        low, high = Betas(np.array(value), np.array(error), betas.observations).bounds()
+        return Estimate("exposure", value, float(low), float(high))

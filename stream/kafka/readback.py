@@ -1,0 +1,54 @@
+"""Reading back what an earlier process committed to one partition."""
+
+from collections.abc import AsyncIterator
+from types import TracebackType
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from ..settings.kafka import KafkaSettings
+from .connection import consumer_options
+
+
+class PartitionReadback:
+    """The committed records from `first` up to `end`, both fixed on entry. Fence their writer first."""
+
+    def __init__(self, kafka: KafkaSettings, topic: str, partition: int) -> None:
+        self._options = {**consumer_options(kafka), "fetch_max_wait_ms": 20}
+        self._topic_partition = TopicPartition(topic, partition)
+        self.first = self.end = 0
+
+    async def __aenter__(self) -> "PartitionReadback":
+        topic_partition = self._topic_partition
+        self._consumer = consumer = AIOKafkaConsumer(**{**self._options, "auto_offset_reset": "earliest"})
+        try:
+            await consumer.start()
+            consumer.assign([topic_partition])
+            self.first = (await consumer.beginning_offsets([topic_partition]))[topic_partition]
+            consumer.seek(topic_partition, (await consumer.end_offsets([topic_partition]))[topic_partition])
+            # The last stable offset would not do: a stranger's open transaction holds it back.
+            while (end := consumer.highwater(topic_partition)) is None:
+                await consumer.getmany(timeout_ms=10)
+            self.end = end
+        except BaseException:
+            await consumer.stop()
+            raise
+        return self
+
+    async def __aexit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        await self._consumer.stop()
+
+    async def records(self, start: int) -> AsyncIterator[ConsumerRecord]:
+        self._consumer.seek(self._topic_partition, min(max(start, self.first), self.end))
+        while await self._consumer.position(self._topic_partition) < self.end:
+            for record in (await self._consumer.getmany(timeout_ms=20)).get(self._topic_partition, ()):
+                yield record
+
+    async def last(self) -> ConsumerRecord | None:
+        """The last committed record. Markers and aborted records may lie between it and the end."""
+        reach, found = 2, None
+        while True:
+            async for record in self.records(self.end - reach):
+                found = record
+            if found is not None or self.end - reach <= self.first:
+                return found
+            reach *= 8

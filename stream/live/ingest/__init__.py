@@ -1,0 +1,1 @@
+"""From the topic of ticks to the tick stage: reading, decoding and watermarks."""

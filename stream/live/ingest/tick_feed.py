@@ -1,0 +1,104 @@
+"""Partitions of ticks into a tick stage, and the watermark that they allow."""
+
+import time
+from collections import Counter
+
+from ....operators.core.state import State
+from ...engine.output import Output
+from ...engine.tick_stage import TickStage
+from ...engine.ticks import Ticks
+from ...settings import Settings
+from ..context import Context
+from .reader import Batch, Gap, Reader
+from .watermarks import IdleWatermarks, Throttle
+
+
+class TickFeed:
+    """Each partition is a source of the stage. `saved` is from `get_state`; `only` limits the partitions."""
+
+    def __init__(
+        self,
+        context: Context,
+        settings: Settings,
+        stage: TickStage,
+        saved: State | None,
+        only: int | None = None,
+    ) -> None:
+        self._context, self._stage = context, stage
+        self.idleness = IdleWatermarks(settings, time.time())
+        self.skipped: Counter[str] = Counter(saved["skipped"] if saved else {})
+        self._throttle = Throttle(settings)
+        self._idle: set[int] = set()
+        topic, offsets = context.names.ticks, context.start
+        if saved and saved["topic"] == topic:
+            offsets = saved["offsets"]
+            self.idleness.set_state(saved["idleness"])
+            self.idleness.resume({source: stage.watermark(source) for source in stage.sources})
+        else:
+            stage.change_sources()
+        partitions = None if only is None else [only]
+        self.reader = Reader(settings.kafka, topic, context.status, offsets, partitions)
+
+    @property
+    def counts(self) -> Counter[str]:
+        """Ticks by outcome, whether the stage saw them or not."""
+        counts = Counter(self._stage.counts)
+        counts.update(self.skipped)
+        return counts
+
+    def decode(self, batch: Batch) -> Ticks:
+        return self._context.intake.take(batch, self.skipped)
+
+    def feed(self, batch: Batch, ticks: Ticks) -> Output:
+        """Returns early warnings."""
+        out = self._stage.feed(ticks, batch.partition)
+        self.idleness.note(
+            batch.partition, self._stage.watermark(batch.partition), batch.produced_at, batch.seen_at
+        )
+        self._throttle.note(batch.partition, len(ticks))
+        return out
+
+    def watermark(self) -> int:
+        """How far bars may be closed. Also pauses the partitions that are far beyond that."""
+        reader = self.reader
+        own = {partition: self._stage.watermark(partition) for partition in reader.partitions}
+        patience = self.idleness.patience
+        idle = self.idleness.idle({partition: reader.drained_at(partition, patience) for partition in own})
+        self._context.status.faults["idle_partition"] += len(idle.keys() - self._idle)
+        self._idle = set(idle)
+        watermark = self.idleness.watermark(own, idle)
+        reader.hold(self._throttle.too_far(own, watermark))
+        return watermark
+
+    def gaps(self) -> Output:
+        """A `feed_problem` for each stretch of offsets that was gone."""
+        out = Output()
+        for gap in self.reader.take_gaps():
+            report_gap(out, gap, self._context, max(self._stage.watermark(gap.partition), self._stage.closed))
+            if gap.first <= gap.wanted:
+                self._context.intake.restart(gap.partition)
+                self._stage.change_sources()
+        return out
+
+    def get_state(self) -> State:
+        return {
+            "topic": self._context.names.ticks,
+            "offsets": self.reader.get_state(),
+            "skipped": dict(self.skipped),
+            "idleness": self.idleness.get_state(),
+        }
+
+
+def report_gap(out: Output, gap: Gap, context: Context, ts: int) -> None:
+    why = {} if gap.first > gap.wanted else {"reason": "the partition was cut short or made anew"}
+    out.emit(
+        "feed_problem",
+        ts or time.time_ns(),
+        context.settings.market,
+        key=f"offsets/{gap.topic}/{gap.partition}/{gap.wanted}",
+        kind="offsets_expired",
+        topic=gap.topic,
+        partition=gap.partition,
+        missing=None if why else gap.first - gap.wanted,
+        **why,
+    )

@@ -1,0 +1,212 @@
+"""The main loop of a live monitor, whether its input is ticks or the workers' bars."""
+
+import asyncio
+import gc
+import logging
+import time
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Protocol
+
+from ...operators.core.state import State
+from ..engine.output import Output, Row
+from ..errors import RunError
+from ..files import write_whole
+from ..kafka.topics import PartitionCountCheck
+from ..monitor.estimates import LatestEstimates
+from ..monitor.monitor import Monitor
+from ..observe.status import ProcessTickCounts
+from ..results import estimates_csv, summarise, write_results
+from .background import Background, in_time
+from .checkpoints import Checkpoints
+from .context import Context
+from .ingest.reader import Batch, Reader
+from .publish.delivery import Delivery
+
+log = logging.getLogger(__name__)
+
+Store = Callable[[State], Awaitable[bool]]
+_REFRESH_EVERY = 0.25
+
+
+class Source(Protocol):
+    """Turns a topic's records into steps of the monitor's engine."""
+
+    reader: Reader
+    produced_at: float | None
+    """The Kafka time of the latest ticks behind the last batches taken."""
+
+    @property
+    def extra_counts(self) -> Mapping[str, int]:
+        """Ticks, by outcome, that the monitor's own tick stage has not counted."""
+        ...
+
+    def take(self, batches: list[Batch]) -> Iterator[tuple[Output, float | None]]:
+        """Warnings as soon as they are made, with the Kafka time of the ticks behind them."""
+        ...
+
+    def watermark(self) -> int: ...
+
+    def advance(self, watermark: int) -> Output: ...
+
+    async def is_done(self) -> bool:
+        """Whether to end here. Raises if the market is missing."""
+        ...
+
+    def finish(self) -> Output: ...
+
+    def get_state(self) -> State: ...
+
+
+class MonitorLoop:
+    """Runs until the source is done or the task is cancelled; either way it saves and writes the results."""
+
+    def __init__(
+        self, context: Context, monitor: Monitor, source: Source, delivery: Delivery, store: Store | None
+    ) -> None:
+        self._context, self._monitor, self._source, self._delivery = context, monitor, source, delivery
+        self._checkpoints = Checkpoints(context, self._get_state, store, self._progress) if store else None
+        self._partition_count = PartitionCountCheck(context.settings.kafka, context.names.ticks)
+        self._tally = ProcessTickCounts(context.status, self._count_ticks())
+        self._refreshed = 0.0
+        self._finishing = False
+
+    async def run(self) -> None:
+        context = self._context
+        async with self._delivery, self._source.reader, self._partition_count:
+            # Age the restored state now, or the first young collections would stall ticks to walk it.
+            gc.collect()
+            context.services.monitor, context.status.phase = self._monitor, "running"
+            try:
+                async with Background() as background:
+                    if context.out:
+                        background.start(keep_estimates_fresh(context, self._monitor.estimates, context.out))
+                    await self._follow(background)
+                await self._finish()
+            except asyncio.CancelledError:
+                await self._stop()
+                raise
+            finally:
+                if self._checkpoints:
+                    await self._checkpoints.close()
+                context.services.monitor = None
+
+    async def _follow(self, background: Background) -> None:
+        context, monitor, source, delivery = self._context, self._monitor, self._source, self._delivery
+        next_end = 1
+        while True:
+            background.check()
+            self._tend()
+            if self._checkpoints:
+                self._checkpoints.take_if_due()
+            swamped = context.until_caught_up and len(monitor.pool) > monitor.settings.max_pending_jobs
+            if swamped or delivery.is_full or context.intake.dead_letters.is_full:
+                await asyncio.sleep(0.01)
+                continue
+            # Nothing may be awaited between reading and taking: the offsets have moved already.
+            batches = await source.reader.read()
+            context.status.caught_up = source.reader.caught_up
+            for out, produced_at in source.take(batches):
+                delivery.publish(monitor.take(out), produced_at)
+            await delivery.yield_to_alerts()
+            if (watermark := source.watermark()) >= next_end and await self._sees_every_partition():
+                delivery.publish(monitor.take(source.advance(watermark)), source.produced_at)
+                next_end = monitor.engine.grid.next_end(watermark)
+                await delivery.yield_to_alerts()
+            if await source.is_done() and await self._sees_every_partition():
+                return
+
+    async def _sees_every_partition(self) -> bool:
+        return await self._partition_count.at_most(len(self._source.reader.partitions))
+
+    def _tend(self) -> None:
+        status, now = self._context.status, time.monotonic()
+        self._delivery.check()
+        self._delivery.publish(self._monitor.collect())
+        status.heartbeat, status.watermark = now, self._monitor.engine.panel.closed or None
+        if now - self._refreshed >= _REFRESH_EVERY:
+            self._refreshed = now
+            self._tally.update(self._count_ticks())
+
+    def _count_ticks(self) -> Mapping[str, int]:
+        self._context.status.count_ticks(self._monitor.engine.ticks.counts, self._source.extra_counts)
+        return self._context.status.ticks
+
+    async def _wait_for_simulations(self) -> None:
+        while self._monitor.pool.pending:
+            self._tend()
+            if self._checkpoints and not self._finishing:
+                self._checkpoints.take_if_due()
+            await asyncio.sleep(0.01)
+
+    async def _finish(self) -> None:
+        await self._wait_for_simulations()
+        await self._delivery.flush()
+        await self._context.services.flush()
+        # Saved before the open bars are forced shut, so that a later run carries on as if never stopped.
+        if self._checkpoints:
+            await self._checkpoints.take()
+        self._finishing = True
+        self._delivery.publish(self._monitor.take(self._source.finish()))
+        await self._wait_for_simulations()
+        await self._delivery.flush()
+        await self._context.intake.dead_letters.flush()
+        self._context.status.phase = "stopping"
+        self._write_results()
+
+    async def _stop(self) -> None:
+        self._context.status.phase = "stopping"
+        self._delivery.publish(self._monitor.collect())
+        delivered = await in_time(self._delivery.flush())
+        await self._context.services.flush()
+        saved = self._checkpoints and not self._finishing and await in_time(self._checkpoints.take())
+        if not delivered:
+            then = "they are in the checkpoint" if saved else "the next run derives them again"
+            log.warning("stopping with events that Kafka has not taken; %s", then)
+        self._write_results()
+
+    def _write_results(self) -> None:
+        context = self._context
+        summary = summarise(self._monitor, self._source.extra_counts)
+        self._tally.update(self._count_ticks())
+        self._delivery.raise_if_unwritten()
+        if context.out:
+            try:
+                write_results(context.out, self._monitor, summary)
+            except OSError as error:
+                raise RunError(f"cannot write the results to {context.out}: {error.strerror}") from None
+
+    def _progress(self) -> object:
+        sent = self._delivery.offered, self._context.services.progress
+        return self._source.reader.offsets, self._monitor.engine.panel.closed, sent
+
+    def _get_state(self) -> State:
+        monitor = self._monitor
+        self._delivery.forget(min([monitor.engine.panel.closed, *(job.ts for job in monitor.pool.pending)]))
+        live = {"source": self._source.get_state(), "delivery": self._delivery.get_state()}
+        return {"monitor": monitor.get_state(), "live": live}
+
+
+_EVERY = 5.0
+
+
+async def keep_estimates_fresh(context: Context, estimates: LatestEstimates, folder: Path) -> None:
+    path, written = folder / "estimates.csv", 0
+
+    def write(rows: Iterable[Row]) -> None:
+        write_whole(path, [estimates_csv(rows)])
+
+    while True:
+        await asyncio.sleep(_EVERY)
+        if (version := estimates.version) != written and context.status.caught_up:
+            writing = asyncio.create_task(asyncio.to_thread(write, estimates.snapshot()))
+            try:
+                await asyncio.shield(writing)
+            except OSError as error:
+                context.disk.failed(path, error)
+            else:
+                context.disk.worked(path)
+                written = version
+            finally:
+                # The thread must not still be at it when the final file is written.
+                await asyncio.gather(writing, return_exceptions=True)

@@ -1,0 +1,1 @@
+"""From events to the events topic, the events file and the alert sinks."""

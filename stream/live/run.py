@@ -1,0 +1,153 @@
+"""Starting a live run in one of its roles, as a coroutine or as a process."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Callable, Coroutine, Sequence
+from pathlib import Path
+from typing import Any
+
+from aiokafka.errors import KafkaError
+
+from ...operators.core.state import State
+from ..calendars import Calendar
+from ..engine.engine import Engine
+from ..engine.output import Event
+from ..errors import InputError, RunError
+from ..files import make_folder
+from ..kafka.connection import check_broker, ensure_topic, partition_count
+from ..kafka.topics import TopicNames
+from ..monitor.headlines import headlines, tally
+from ..observe.logs import configure_logging
+from ..observe.services import Services
+from ..observe.status import DiskWatch, Role, Status
+from ..settings import Settings
+from ..state.store import StateDir
+from .background import Background
+from .context import Context
+from .ingest.intake import Intake
+from .ingest.reader import topic_ends
+from .split.panel import run_panel
+from .split.worker import TickWorker
+from .standalone import run_standalone
+
+log = logging.getLogger(__name__)
+
+
+async def run_live(
+    settings: Settings,
+    status: Status,
+    *,
+    out: Path | None = None,
+    state_dir: Path | None = None,
+    until_caught_up: bool = False,
+    show: Callable[[Sequence[Event]], None] = lambda events: None,
+) -> None:
+    """Run in `status.role`, and keep `status` current. Cancel the task to stop cleanly."""
+    names = TopicNames(settings)
+    if status.role == "ticks" and (out or state_dir):
+        raise InputError("a tick worker keeps nothing on disk; give --out and --state-dir to the panel")
+    async with contextlib.AsyncExitStack() as stack:
+        folder = stack.enter_context(StateDir(state_dir)) if state_dir else None
+        saved: State | None = None
+        if folder:
+            settings, saved = folder.load(settings)
+            status.faults["checkpoint_damaged"] += folder.damaged
+        await _check_kafka(settings, names)
+        status.broker_reachable = True
+        intake = Intake(settings, status)
+        services = await stack.enter_async_context(Services(settings, None, status))
+        out = make_folder(out) if out else None
+        context = Context(
+            settings, names, status, services, intake, DiskWatch(status), out, until_caught_up, show
+        )
+        await asyncio.to_thread(_warm_up, context)
+        background = await stack.enter_async_context(Background())
+        background.start(intake.dead_letters.run())
+        try:
+            await _play_role(context, folder, saved)
+        except KafkaError as error:
+            raise RunError(f"Kafka at {settings.kafka.brokers} failed: {error!r}") from None
+
+
+async def _play_role(context: Context, folder: StateDir | None, saved: State | None) -> None:
+    kafka, names, role = context.settings.kafka, context.names, context.status.role
+    if context.settings.live.start == "latest":
+        ends = await topic_ends(kafka, names.ticks)
+        context.start.update({str(partition): [end] for partition, end in ends.items()})
+    if role == "ticks":
+        return await TickWorker(context).run()
+    await ensure_topic(kafka, names.events, 1)
+    log.info("reading %s; events go to %s", names.bars if role == "panel" else names.ticks, names.events)
+    await (run_panel(context, saved) if role == "panel" else run_standalone(context, folder, saved))
+
+
+async def _check_kafka(settings: Settings, names: TopicNames) -> None:
+    await check_broker(settings.kafka)
+    if not await partition_count(settings.kafka, names.ticks):
+        raise InputError(
+            f"there is no topic {names.ticks} at {settings.kafka.brokers}; "
+            "check --topic, or create it, as `jumpwatch feed` does"
+        )
+
+
+def _warm_up(context: Context) -> None:
+    """Compile before any group is joined: a compilation could outlast a session."""
+    Engine(context.settings).warm_up()
+    if context.status.role != "panel":
+        context.intake.decoder.warm_up()
+    # A full collection would walk every imported module, and stall ticks for a tenth of a second.
+    gc.freeze()
+
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_process(
+    settings: Settings, role: Role, out: Path | None, state_dir: Path | None, until_caught_up: bool
+) -> None:
+    configure_logging(settings.server)
+    # While a thread encodes a checkpoint, the loop waits this long for the lock after each system call.
+    sys.setswitchinterval(0.0005)
+    status, zone = Status(role), Calendar(settings.calendar).zone
+
+    def show(events: Sequence[Event]) -> None:
+        _say(*headlines(events, zone))
+
+    options = {"out": out, "state_dir": state_dir, "until_caught_up": until_caught_up, "show": show}
+    asyncio.run(until_signalled(run_live(settings, status, **options)))
+    if status.ticks:
+        _say(f"Ticks: {tally(status.ticks)}")
+
+
+def _say(*lines: str) -> None:
+    if lines:
+        with contextlib.suppress(OSError):  # A closed or full console must not stop the alerts.
+            print(*lines, sep="\n", flush=True)
+
+
+def _report_unless_kafkas(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """The client also puts each failure in futures that nobody awaits; the driver has reported it."""
+    if not isinstance(context.get("exception"), KafkaError):
+        loop.default_exception_handler(context)
+
+
+async def until_signalled(work: Coroutine[Any, Any, None]) -> None:
+    """The first signal stops the run cleanly; a second ends the process at once."""
+    loop, task = asyncio.get_running_loop(), asyncio.create_task(work)
+    loop.set_exception_handler(_report_unless_kafkas)
+
+    def stop() -> None:
+        for number in _SIGNALS:
+            loop.remove_signal_handler(number)
+            signal.signal(number, signal.SIG_DFL)
+        task.cancel()
+
+    for number in _SIGNALS:
+        with contextlib.suppress(NotImplementedError):
+            loop.add_signal_handler(number, stop)
+    with contextlib.suppress(asyncio.CancelledError):
+        await task

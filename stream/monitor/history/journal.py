@@ -1,0 +1,46 @@
+"""What the page remembers of the past."""
+
+from ....operators.core.state import State, Stateful
+from ...engine.output import Output
+from ...settings import Settings
+from .assets import AssetHistory
+from .bars import BarHistory
+from .events import KEPT, EventList
+
+
+class Journal(Stateful):
+    """Bounded in time and linear in symbols. What it holds does not depend on when simulations finish."""
+
+    saved = ("bars", "assets")
+
+    def __init__(self, settings: Settings) -> None:
+        self.bars = BarHistory()
+        self.assets = AssetHistory(settings.market)
+        self.events = {kind: EventList(capacity) for kind, capacity in KEPT.items()}
+        self.cojumps = 0
+        """Goes up with every cojump, for readers that cache."""
+        self.simulated = False
+        """Set by the demo, so that nobody takes its page for the market."""
+
+    def update(self, out: Output) -> None:
+        """Take an engine step's bars and events, or a simulation's events."""
+        self.bars.extend(out.bars)
+        for event in out.events:
+            kind = event["type"]
+            if kind in self.events:
+                self.events[kind].add(event)
+            elif kind in ("estimates", "inference"):
+                self.assets.add_rows(event)
+            elif kind == "cojump":
+                self.assets.add_cojump(event)
+                self.cojumps += 1
+
+    def get_state(self) -> State:
+        return super().get_state() | {
+            "events": {kind: kept.get_state() for kind, kept in self.events.items()}
+        }
+
+    def set_state(self, state: State) -> None:
+        super().set_state(state)
+        for kind, kept in self.events.items():
+            kept.set_state(state["events"][kind])

@@ -1,0 +1,55 @@
+"""The files of `--out`, other than the events."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from .engine.output import Row
+from .files import write_whole
+from .monitor.monitor import Monitor
+from .page.report import render_report
+
+SUMMARY_SCHEMA = 1
+_COLUMNS = ("symbol", "estimator", "region", "value", "low", "high", "p_value", "jumps", "as_of")
+
+
+def summarise(monitor: Monitor, skipped: Mapping[str, int] | None = None, **more: Any) -> dict[str, Any]:
+    """The content of summary.json. `skipped` counts, by reason, ticks that the engine never saw."""
+    ticks = Counter(monitor.engine.ticks.counts)
+    ticks.update(skipped or {})
+    return {
+        "schema": SUMMARY_SCHEMA,
+        "version": version("jumpwatch"),
+        "ticks": {"read": ticks.total(), **ticks},
+        "events": dict(sorted(monitor.event_counts.items())),
+        "simulations": dict(monitor.pool.counts),
+        **monitor.engine.summary(),
+        **more,
+        "settings": monitor.settings.model_dump(mode="json"),
+    }
+
+
+def write_results(folder: Path, monitor: Monitor, summary: dict[str, Any]) -> None:
+    """Write estimates.csv, summary.json and report.html."""
+    write_whole(folder / "estimates.csv", [estimates_csv(monitor.estimates.rows())])
+    write_whole(folder / "summary.json", [orjson.dumps(summary, option=orjson.OPT_INDENT_2), b"\n"])
+    write_whole(folder / "report.html", [render_report(monitor, summary)])
+
+
+def estimates_csv(rows: Iterable[Row]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    writer.writerows([_as_text(row["symbol"]), *(row[name] for name in _COLUMNS[1:])] for row in rows)
+    return text.getvalue().encode()
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a symbol as a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,59 @@
+"""Bringing saved state of an earlier format version up to date.
+
+Everything stored is made of a few pieces, such as a tick stage or a pending job. The step to a
+version is a list of changes, each of which edits one sort of piece in place. So a change is written
+once, and reaches that piece in a checkpoint, in the state topic and in the bars topic alike.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+from ..codec import VERSION, decode_versioned
+from . import v2
+
+Stored = Literal["checkpoint", "panel_snapshot", "worker_snapshot", "bar_message", "engine"]
+
+Change = tuple[str, Callable[[Any], None]]
+"""The name of a piece, as `_pieces` yields it, and the function that edits such a piece."""
+
+STEPS: Mapping[int, Sequence[Change]] = {2: v2.CHANGES}
+"""By version, the changes that lead to it from the one before."""
+
+
+def load(kind: Stored, data: bytes) -> Any:
+    """Decode stored bytes of any version, as the current one."""
+    return migrate(kind, *decode_versioned(data))
+
+
+def migrate(kind: Stored, content: Any, version: int) -> Any:
+    """Take `content` from `version` to the current one, in place."""
+    for target in range(version + 1, VERSION + 1):
+        for wanted, change in [*STEPS[target], ("engine", lambda state, to=target: state.update(version=to))]:
+            for name, piece in _pieces(kind, content):
+                if name == wanted:
+                    change(piece)
+    return content
+
+
+def _pieces(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """`value`, then every piece inside it."""
+    yield name, value
+    for inner, piece in _INSIDE.get(name, lambda _: [])(value):
+        yield from _pieces(inner, piece)
+
+
+def _run(settings: Any, state: Any) -> list[tuple[str, Any]]:
+    delivery = state.get("live", {}).get("delivery")  # A replay's state has none.
+    alerts = [("alerts", delivery["services"]["_alerts"])] if delivery else []
+    return [("settings", settings), ("monitor", state["monitor"]), *alerts]
+
+
+# `job` is [id, kind, ts, payload].
+_INSIDE: Mapping[str, Callable[[Any], list[tuple[str, Any]]]] = {
+    "checkpoint": lambda saved: _run(saved["settings"], saved["state"]),
+    "panel_snapshot": lambda saved: _run(saved["settings"], saved),
+    "worker_snapshot": lambda saved: [("settings", saved["settings"]), ("tick_stage", saved["stage"])],
+    "bar_message": lambda message: [("settings", message[4]["settings"])] if message[4] else [],
+    "monitor": lambda state: [("engine", state["engine"]), *(("job", job) for job in state["jobs"])],
+    "engine": lambda state: [("tick_stage", state["ticks"]), ("panel_stage", state["panel"])],
+}
