@@ -19,7 +19,10 @@ _RELEASE_EVERY = 0.25
 
 
 class Dispatcher(Stateful):
-    """An async context manager. Each sink has a queue and a task of its own, so none waits for another."""
+    """Turns events into alerts and sends them to every sink; an async context manager.
+
+    Each sink has a queue and a task of its own, so none waits for another.
+    """
 
     def __init__(self, settings: Settings) -> None:
         zone = Calendar(settings.calendar).zone
@@ -75,7 +78,7 @@ class Dispatcher(Stateful):
         return {"triage": self._policy.get_state(), "alerts": alerts, "waiting": waiting}
 
     def set_state(self, state: State) -> None:
-        """Saved alerts join those already waiting, as they may for a panel that regains its seat."""
+        """Saved alerts join those already waiting, as they may for a panel that becomes active again."""
         self._policy.set_state(state["triage"])
         for name, keys in state["waiting"].items():
             if name in self.outboxes:

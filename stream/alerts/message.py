@@ -13,7 +13,7 @@ _NOTICEABLE_DELAY = 120.0
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
-    """The fields are those of the JSON webhook."""
+    """An alert in words. The fields are those of the JSON webhook."""
 
     schema: int = SCHEMA
     id: str

@@ -29,7 +29,10 @@ _POLL = 0.25
 
 
 class Outbox:
-    """`run` posts them, new before old. An alert leaves only when the sink has said yes to it."""
+    """One sink's queue of alerts.
+
+    `run` posts them, new before old. An alert leaves only when the sink has said yes to it.
+    """
 
     def __init__(self, sink: Sink, settings: AlertSettings, zone: ZoneInfo) -> None:
         self.sink = sink

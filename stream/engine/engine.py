@@ -1,4 +1,4 @@
-"""The two stages, joined."""
+"""The engine: the tick stage and the panel stage, joined."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -9,7 +9,10 @@ from .output import Output
 
 
 class FeedWatch(Analysis):
-    """A halt and a dead feed look alike from here. The move across either enters no estimate."""
+    """Emits `feed_problem` when the market has no price for `silent_after`.
+
+    A halt and a dead feed look alike from here. The move across either enters no estimate.
+    """
 
     name = "feed_watch"
     saved = ("silent", "_since", "_price", "_missed", "_previous_end")

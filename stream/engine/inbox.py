@@ -9,7 +9,7 @@ from .tick_stage import BARS, Handover, joined
 
 
 class Inbox(Stateful):
-    """Makes the panel's input independent of how handovers were cut, ordered or repeated.
+    """The panel's buffer of tick-stage records, however their handovers were cut, ordered or repeated.
 
     Symbols get columns in the order of their first bars, and by name within a bar.
     """

@@ -1,4 +1,4 @@
-"""What a statistic implements to join the engine, and what the engine gives it."""
+"""The interfaces that a statistic implements, and the bars and shared data that it is given."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field

@@ -8,7 +8,10 @@ from .tick_stage import WARNINGS
 
 
 class MarketJumps(Analysis):
-    """Judges the market's bar as it closes. It runs first, and sets `Bar.market_jump` for the rest."""
+    """Emits `market_jump` when the market's bar closes beyond its threshold.
+
+    It runs first, and sets `Bar.market_jump` for the other analyses.
+    """
 
     name = "market_jumps"
 

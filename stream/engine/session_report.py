@@ -14,7 +14,7 @@ from .rule import make_detector, threshold_multiplier
 
 
 class SessionReport(Analysis):
-    """Keeps the market's bars of the open session."""
+    """Emits `session_summary` at the close, from the market's bars of that session."""
 
     name = "session_report"
     saved = ("_drift", "_ends", "_bars", "_drifts", "_armed_at", "_totals")

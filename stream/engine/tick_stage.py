@@ -37,7 +37,7 @@ class TickStage(Stateful):
     its own source had already passed its bar, so the interleaving of sources changes nothing.
     """
 
-    saved = ("closed", "_width", "_counts", "_admission", "_sampler", "_warning", "_operators", "_outbox")
+    saved = ("closed", "_width", "_counts", "_validator", "_sampler", "_warning", "_operators", "_outbox")
 
     def __init__(self, settings: Settings, grid: Grid, parts: Sequence[type]) -> None:
         self._lateness = settings.lateness
@@ -46,7 +46,7 @@ class TickStage(Stateful):
         """The end of the latest bar handed over."""
         self._width = 0
         self._counts = np.zeros(len(OUTCOMES), dtype=np.int64)
-        self._admission = TickValidator(settings, grid.interval)
+        self._validator = TickValidator(settings, grid.interval)
         self._sampler = Sampler(grid, settings.lateness)
         self._warning = EarlyWarning(settings, grid)
         self._operators = Named([part(settings, grid) for part in parts if issubclass(part, TickOperator)])
@@ -60,16 +60,16 @@ class TickStage(Stateful):
 
     @property
     def symbols(self) -> list[str]:
-        return self._admission.symbols
+        return self._validator.symbols
 
     @property
     def sources(self) -> list[int]:
-        return self._admission.sources
+        return self._validator.sources
 
     @property
     def counts(self) -> dict[str, int]:
         """Ticks by outcome. `held` ones wait for their time to be confirmed."""
-        held = sum(bool(self._admission.held(source)) for source in self.sources)
+        held = sum(bool(self._validator.held(source)) for source in self.sources)
         return dict(zip(OUTCOMES, self._counts.tolist(), strict=True)) | ({"held": held} if held else {})
 
     @property
@@ -80,37 +80,37 @@ class TickStage(Stateful):
     @property
     def newest(self) -> int:
         """The latest confirmed time of any source; 0 before any."""
-        return self._admission.newest_of_all
+        return self._validator.newest_of_all
 
     def has_seen(self, symbol: str) -> bool:
         """Whether `symbol` has had a tick within hours."""
-        number = self._admission.numbers.get(symbol)
+        number = self._validator.numbers.get(symbol)
         return number is not None and self._sampler.has_seen(number)
 
     def watermark(self, source: int) -> int:
         """`source` has no more ticks for the bars that end at or before this time."""
-        return max(self._admission.newest(source) - self._lateness - 1, 0)
+        return max(self._validator.newest(source) - self._lateness - 1, 0)
 
     def feed(self, ticks: Ticks, source: int = 0) -> Output:
         """Take ticks, and return the early warnings that they set off."""
         out = Output()
-        newest = self._admission.newest(source)
-        self._take(self._admission.admit(ticks, source, self._counts), newest, out)
+        newest = self._validator.newest(source)
+        self._take(self._validator.validate(ticks, source, self._counts), newest, out)
         return out
 
     def release(self, source: int, out: Output | None = None) -> None:
         """Accept the tick that `source` holds back, if any, without waiting for the next."""
-        if held := self._admission.held(source):
-            self._take(self._admission.release(source), self._admission.newest(source), out or Output())
-            self._admission.confirm(source, held)
+        if held := self._validator.held(source):
+            self._take(self._validator.release(source), self._validator.newest(source), out or Output())
+            self._validator.confirm(source, held)
 
     def settle(self, out: Output) -> None:
         """At the end of the input: accept held ticks up to the next segment, and refuse later ones."""
-        for source in sorted(self.sources, key=self._admission.held):
+        for source in sorted(self.sources, key=self._validator.held):
             segment = self._grid.segment_at(self.newest) if self.newest else None
             following = segment and self._grid.segment_at(segment.close + 1)
-            if following and self._admission.held(source) > following.close:
-                self._admission.release(source)
+            if following and self._validator.held(source) > following.close:
+                self._validator.release(source)
                 self._counts[FUTURE] += 1
             self.release(source, out)
 
@@ -118,12 +118,12 @@ class TickStage(Stateful):
         """Expect other sources, which may repeat ticks already taken: those count as duplicates."""
         self.settle(Output())
         self._sampler.mark_seen()
-        self._admission.forget_sources()
+        self._validator.forget_sources()
 
     def advance(self, watermark: int, out: Output | None = None) -> Handover:
         """Close the bars that end at or before `watermark`, and hand over the records made so far."""
         for source in self.sources:
-            if self._admission.held(source) <= watermark:
+            if self._validator.held(source) <= watermark:
                 self.release(source, out)
         end = self._grid.last_end(watermark) if watermark > self.closed else 0
         if end > self.closed:

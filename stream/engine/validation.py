@@ -1,4 +1,4 @@
-"""The door of the tick stage: valid symbols, prices and times, and each source's clock."""
+"""Validation of ticks' symbols, prices and times, and each source's event-time clock."""
 
 from collections.abc import Sequence
 
@@ -66,7 +66,7 @@ class TickValidator(Stateful):
         clock = self._clocks.get(str(source))
         return 0 if clock is None else clock.item(0)[1]
 
-    def admit(self, ticks: Ticks, source: int, counts: Ints) -> Columns:
+    def validate(self, ticks: Ticks, source: int, counts: Ints) -> Columns:
         """New arrays of the ticks that pass, with symbols as numbers."""
         if str(source) not in self._clocks:
             self._clocks[str(source)] = np.zeros(1, _CLOCK)
@@ -75,7 +75,7 @@ class TickValidator(Stateful):
         lookup = self._look_up(ticks.names, codes)
         size = len(ts) + 1
         out = np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size)
-        kept = _admit(codes, ts, price, lookup, self._clocks[str(source)], self._leap, counts, *out)
+        kept = _validate(codes, ts, price, lookup, self._clocks[str(source)], self._leap, counts, *out)
         return out[0][:kept], out[1][:kept], out[2][:kept]
 
     def release(self, source: int) -> Columns:
@@ -132,7 +132,7 @@ def _next_unseen(codes: Symbols, lookup: Symbols, start: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _admit(
+def _validate(
     codes: Symbols,
     times: Ints,
     prices: Floats,

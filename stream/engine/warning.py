@@ -21,7 +21,10 @@ _OPENING_TICKS = 5
 
 
 class EarlyWarning(Stateful):
-    """Runs its own copy of the market's detector, so that it waits for no other partition."""
+    """Emits `jump_warning` when the market crosses its threshold inside the open bar.
+
+    It has its own copy of the market's detector, so that it waits for no other partition.
+    """
 
     saved = ("_detector", "_returns", "_crossing", "_closed", "_session", "_open", "_band", "_first")
 

@@ -12,7 +12,7 @@ MAX_DEPTH = 32
 
 
 class Fault(NamedTuple):
-    """Stands in the place of JSON that cannot be read."""
+    """A placeholder for JSON that cannot be read."""
 
     reason: str
     detail: str

@@ -10,7 +10,10 @@ from .connection import consumer_options
 
 
 class PartitionReadback:
-    """The committed records from `first` up to `end`, both fixed on entry. Fence their writer first."""
+    """Reads a partition's committed records from `first` up to `end`, both fixed on entry.
+
+    Fence their writer first.
+    """
 
     def __init__(self, kafka: KafkaSettings, topic: str, partition: int) -> None:
         self._options = {**consumer_options(kafka), "fetch_max_wait_ms": 20}

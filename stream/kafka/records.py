@@ -29,6 +29,8 @@ class _Fetches(OrderedDict[Any, Any]):
 
 
 class _UncopiedRecords(PartitionRecords):
+    """The records of one fetch, as they were parsed."""
+
     def _consumer_record(self, tp: Any, record: Any) -> Any:
         return record
 

@@ -12,7 +12,10 @@ from .connection import client_options
 
 
 class TopicNames:
-    """All begin with `prefix`, unless a setting names them, so that one prefixed ACL covers them."""
+    """The names of one monitor's topics and transactional ids.
+
+    All begin with `prefix`, unless a setting names them, so that one prefixed ACL covers them.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.ticks = settings.kafka.topic
@@ -37,7 +40,9 @@ _PATIENCE = 1.0
 
 
 class PartitionCountCheck:
-    """A bar may close only if no partition has been added unseen, since that one could hold its ticks.
+    """Asks the broker how many partitions a topic has now.
+
+    A bar may close only if no partition has been added unseen, since that one could hold its ticks.
 
     It has a connection of its own: on a consumer's, the question would queue behind a waiting fetch.
     """

@@ -22,6 +22,8 @@ _HOPELESS = (
 
 
 class Message(NamedTuple):
+    """One record to write."""
+
     topic: str
     partition: int
     key: bytes | None
@@ -34,10 +36,12 @@ class Fenced(RunError):
 
 
 class Interrupted(RunError):
-    """A transaction may or may not have been committed. Open again, and read the topic to find out."""
+    """An interrupted transaction, which may have been committed. Open again, and read back to find out."""
 
 
 class TransactionalWriter:
+    """A transactional producer that fences earlier holders of its id."""
+
     def __init__(self, kafka: KafkaSettings, transactional_id: str, compression: str | None = None) -> None:
         self._id = transactional_id
         self._options = {
@@ -110,7 +114,7 @@ _MOST_WAITING = 16 << 20
 
 
 class BatchingWriter:
-    """Whatever has gathered while one transaction was under way makes the next."""
+    """Queues messages and commits them in batches, one transaction at a time."""
 
     def __init__(self, writer: TransactionalWriter) -> None:
         self._writer = writer

@@ -8,7 +8,10 @@ _STOP_SECONDS = 10.0
 
 
 class Background:
-    """Unlike a task group's, these tasks outlive the cancelling of their owner, which can then drain them."""
+    """A set of background tasks.
+
+    Unlike a task group's, they outlive the cancelling of their owner, which can then drain them.
+    """
 
     def __init__(self) -> None:
         self._tasks: list[asyncio.Task[None]] = []

@@ -15,6 +15,8 @@ from .ingest.intake import Intake
 
 @dataclass(frozen=True)
 class Context:
+    """The settings and services that every part of one live run shares."""
+
     settings: Settings
     """As given: the interval may be unset."""
     names: TopicNames

@@ -59,7 +59,10 @@ class Source(Protocol):
 
 
 class MonitorLoop:
-    """Runs until the source is done or the task is cancelled; either way it saves and writes the results."""
+    """The main loop: read, step the engine, publish and checkpoint.
+
+    It runs until the source is done or the task is cancelled; either way it saves and writes the results.
+    """
 
     def __init__(
         self, context: Context, monitor: Monitor, source: Source, delivery: Delivery, store: Store | None

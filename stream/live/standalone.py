@@ -19,7 +19,7 @@ from .publish.delivery import Delivery
 
 
 class TickSource:
-    """The whole topic of ticks, into the monitor's own engine."""
+    """The loop's source in the default role: every partition of ticks, into the monitor's own engine."""
 
     def __init__(self, context: Context, engine: Engine, saved: State | None) -> None:
         self._context, self._engine = context, engine

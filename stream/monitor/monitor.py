@@ -1,4 +1,4 @@
-"""What replay, the live run and the demo share."""
+"""The monitor that replay, the live run and the demo share."""
 
 from collections import Counter
 from collections.abc import Callable

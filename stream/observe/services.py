@@ -41,7 +41,10 @@ class Snapshot(NamedTuple):
 
 
 class Services(Stateful):
-    """An async context manager. `monitor` may be set later: a tick worker and a standby have none."""
+    """The HTTP server, the metrics and the alert sinks, as an async context manager.
+
+    `monitor` may be set later: a tick worker and a standby have none.
+    """
 
     saved = ("_market", "_alerts")
 

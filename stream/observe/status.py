@@ -30,7 +30,7 @@ FAULTS = (
 
 @dataclass
 class Status:
-    """Times are wall-clock seconds since the epoch unless said; None is "not yet"."""
+    """A live run's state. Times are wall-clock seconds since the epoch unless said; None is "not yet"."""
 
     role: Role = "all"
 
@@ -124,7 +124,7 @@ class DiskWatch:
 
 
 class ProcessTickCounts:
-    """Adds to `status.ticks_here` whatever `update` is given beyond `start`."""
+    """Counts this process's own ticks, from totals that include those of a checkpoint (`start`)."""
 
     def __init__(self, status: Status, start: Mapping[str, int]) -> None:
         self._here, self._counted = status.ticks_here, dict(start)

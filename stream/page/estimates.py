@@ -2,15 +2,13 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..engine.output import Row
+from ..monitor.estimates import LatestEstimates
 from ..times import SECOND
-
-if TYPE_CHECKING:
-    from ..monitor.estimates import LatestEstimates
 
 Column = tuple[str, str]
 """An estimator and a region."""
@@ -51,10 +49,10 @@ def _place(column: Column) -> tuple[Any, ...]:
 
 
 class EstimateTables:
-    """The book as it stands now. Nothing is arranged until it is asked for."""
+    """The latest estimates as tables by family. Nothing is arranged until it is asked for."""
 
-    def __init__(self, book: "LatestEstimates") -> None:
-        self._entries: list[list[Any]] = book.get_state()["entries"]
+    def __init__(self, estimates: LatestEstimates) -> None:
+        self._entries: list[list[Any]] = estimates.get_state()["entries"]
 
     @cached_property
     def _columns(self) -> dict[Column, dict[str, list[Any]]]:

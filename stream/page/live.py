@@ -3,26 +3,26 @@
 import time
 import uuid
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..monitor.monitor import Monitor
 from . import view
 from .estimates import FAMILIES, EstimateTables
-
-if TYPE_CHECKING:
-    from ..monitor.monitor import Monitor
 
 _ESTIMATES_EVERY = 2.0  # seconds, for each thousand symbols
 _SUMMARY_EVERY = 5.0
 
 
 class LiveParts:
-    """Readers poll `versions` and fetch what has changed. Without a reader nothing is done.
+    """The page's data for a running monitor, cached by version.
+
+    Readers poll `versions` and fetch what has changed. Without a reader nothing is done.
 
     Bars and alerts are always current. Estimates and the summary cost more, so they may be a few
     seconds old, however many readers there are.
     """
 
-    def __init__(self, monitor: "Monitor", get_summary: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, monitor: Monitor, get_summary: Callable[[], dict[str, Any]]) -> None:
         self.monitor = monitor
         self._get_summary = get_summary
         self._run = uuid.uuid4().hex

@@ -1,16 +1,14 @@
 """report.html."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..monitor.monitor import Monitor
 from . import view
 from .document import report_document
 from .estimates import EstimateTables
 
-if TYPE_CHECKING:
-    from ..monitor.monitor import Monitor
 
-
-def render_report(monitor: "Monitor", summary: dict[str, Any]) -> bytes:
+def render_report(monitor: Monitor, summary: dict[str, Any]) -> bytes:
     """The same bytes for the same tape."""
     tables = EstimateTables(monitor.estimates)
     simulated = any("planted" in row for row in summary.get("thresholds", []))

@@ -1,22 +1,20 @@
 """The live page's HTTP routes. They serve the page's own scripts, and are no interface for others."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aiohttp import web
 
+from ..monitor.monitor import Monitor
 from .document import live_document
 from .live import LiveParts
 from .view import to_json
-
-if TYPE_CHECKING:
-    from ..monitor.monitor import Monitor
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
 def page_routes(
-    get_monitor: Callable[[], "Monitor | None"], get_summary: Callable[[], dict[str, Any]]
+    get_monitor: Callable[[], Monitor | None], get_summary: Callable[[], dict[str, Any]]
 ) -> list[web.RouteDef]:
     """`/` and `/page/...`. Without a monitor the page says that this process has nothing to show."""
     document = live_document()

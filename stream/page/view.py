@@ -1,17 +1,15 @@
 """The page's data, in parts that change at different times. The report and the live page share them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import orjson
 
 from ...operators.core.arrays import Ints
 from ..monitor.history.assets import COJUMP_KINDS
+from ..monitor.monitor import Monitor
 from ..times import DAY, SECOND
 from .estimates import EstimateTables
-
-if TYPE_CHECKING:
-    from ..monitor.monitor import Monitor
 
 # Named one by one, so that settings, which hold addresses and positions, stay off the page.
 _SUMMARY = (
@@ -25,7 +23,7 @@ def to_json(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def setup_part(monitor: "Monitor") -> dict[str, Any]:
+def setup_part(monitor: Monitor) -> dict[str, Any]:
     settings, grid = monitor.settings, monitor.engine.grid
     return {
         "market": settings.market,
@@ -43,7 +41,7 @@ def summary_part(summary: dict[str, Any]) -> dict[str, Any]:
     return {name: summary[name] for name in _SUMMARY if name in summary}
 
 
-def bars_part(monitor: "Monitor", start: int = 0) -> dict[str, Any]:
+def bars_part(monitor: Monitor, start: int = 0) -> dict[str, Any]:
     """Columns of the bars from the index `start` on, and when the next bar is due."""
     history = monitor.journal.bars
     bars, last = history.read(start), monitor.engine.panel.closed
@@ -57,7 +55,7 @@ def catalogue_part(tables: EstimateTables) -> dict[str, Any]:
     return {"families": tables.families(), "symbols": tables.symbols(), "book": tables.table("book")}
 
 
-def axes_part(monitor: "Monitor") -> dict[str, Any]:
+def axes_part(monitor: Monitor) -> dict[str, Any]:
     """What the arrays of every `asset_part` run over."""
     assets, after = monitor.journal.assets, _horizon_start(monitor)
     return {
@@ -69,7 +67,7 @@ def axes_part(monitor: "Monitor") -> dict[str, Any]:
     }
 
 
-def asset_part(monitor: "Monitor", tables: EstimateTables, symbol: str) -> dict[str, Any]:
+def asset_part(monitor: Monitor, tables: EstimateTables, symbol: str) -> dict[str, Any]:
     assets = monitor.journal.assets
     column = assets.columns.get(symbol)
     cojumps, count = assets.cojumps(column)
@@ -92,7 +90,7 @@ def asset_part(monitor: "Monitor", tables: EstimateTables, symbol: str) -> dict[
     }
 
 
-def _horizon_start(monitor: "Monitor") -> int:
+def _horizon_start(monitor: Monitor) -> int:
     return max(monitor.engine.panel.closed - monitor.settings.horizon, 0)
 
 

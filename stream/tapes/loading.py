@@ -22,7 +22,10 @@ from .timing.stamps import order_in
 
 
 class Loader:
-    """`parts` are the files that gave ticks; `findings` cover every file."""
+    """Reads a set of files into sorted runs of ticks.
+
+    `parts` are the files that gave ticks; `findings` cover every file.
+    """
 
     def __init__(self, sources: Sequence[Source], settings: Settings, scratch: Scratch) -> None:
         self._sources, self._settings, self._scratch = sources, settings, scratch

@@ -20,7 +20,10 @@ _WILD_MOVE = 0.05
 
 @dataclass
 class Part:
-    """`lengths` holds the bar length of each symbol's code, and is empty for ticks."""
+    """The ticks that one file gave.
+
+    `lengths` holds the bar length of each symbol's code, and is empty for ticks.
+    """
 
     plan: Plan
     given: TapeSettings

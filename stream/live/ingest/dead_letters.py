@@ -24,7 +24,10 @@ _LOG_EVERY = 10.0
 
 
 class DeadLetters:
-    """Has a producer of its own, so that a flood of bad messages delays no alert. At least once."""
+    """Writes unreadable messages to the dead-letter topic, at least once.
+
+    It has a producer of its own, so that a flood of bad messages delays no alert.
+    """
 
     def __init__(self, settings: Settings, status: Status) -> None:
         self._kafka, self._topic, self._status = settings.kafka, TopicNames(settings).dead_letters, status

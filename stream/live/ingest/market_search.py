@@ -22,7 +22,10 @@ _SYMBOLS_SHOWN = 8
 
 
 class MarketSearch:
-    """Gives up once other symbols have traded for a quarter of an hour, and the topic is read to its end."""
+    """Checks that the topic has ticks of the market.
+
+    It gives up once other symbols have traded for a quarter of an hour, and the topic is read to its end.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

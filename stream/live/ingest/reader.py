@@ -19,7 +19,7 @@ from ...settings.kafka import KafkaSettings
 
 
 class SavedOffset(NamedTuple):
-    """A bare offset would silently skip the start of a topic that was made anew, or on another cluster."""
+    """An offset, with the last record's timestamp to detect a recreated topic."""
 
     offset: int
     """The next to read."""
@@ -57,6 +57,8 @@ _BLIND_AFTER = 3.0
 
 
 class Batch(NamedTuple):
+    """The records of one partition from one fetch."""
+
     partition: int
     records: list[ConsumerRecord]
     """Without `topic` and `partition`: see `skip_record_copies`."""
@@ -69,7 +71,7 @@ class Batch(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """A partition no longer held the offset that was wanted, and is read from `first` instead."""
+    """Offsets that a partition no longer held: it is read from `first` instead of `wanted`."""
 
     topic: str
     partition: int
@@ -79,6 +81,8 @@ class Gap(NamedTuple):
 
 @dataclass
 class _Partition:
+    """The reader's position in one partition."""
+
     topic_partition: TopicPartition
     offset: int
     last: tuple[int, ...] = ()

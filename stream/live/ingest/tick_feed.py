@@ -14,7 +14,10 @@ from .watermarks import IdleWatermarks, Throttle
 
 
 class TickFeed:
-    """Each partition is a source of the stage. `saved` is from `get_state`; `only` limits the partitions."""
+    """Feeds partitions of ticks to a tick stage, each as a source, and works out their watermark.
+
+    `saved` is from `get_state`; `only` limits it to one partition.
+    """
 
     def __init__(
         self,

@@ -24,12 +24,15 @@ _HURRY = 0.025
 
 
 class Delivery:
-    """An async context manager, whose entry fences the previous writer and reads back what it delivered."""
+    """Publishes events to the topic, the file, the alert sinks and the console.
+
+    It is an async context manager. Entering fences the previous writer and reads back what it delivered.
+    """
 
     def __init__(self, context: Context, saved: State | None) -> None:
         self._context = context
         self._topic = TopicOutlet(context.settings, context.status)
-        # A panel that has lost its seat may hold the file for as long as it hangs.
+        # A panel that has lost its assignment may hold the file for as long as it hangs.
         alone = context.status.role == "all"
         self._file = FileOutlet(context.out / "events.jsonl", context.disk, alone) if context.out else None
         self._outlets = ({"file": self._file} if self._file else {}) | {"topic": self._topic}

@@ -19,7 +19,9 @@ _RETRY_AFTER = 1.0
 
 
 class FileOutlet(Outlet):
-    """Appends, and never erases an event. While the disk is full, events wait in memory.
+    """The outlet to events.jsonl.
+
+    Appends, and never erases an event. While the disk is full, events wait in memory.
 
     The mark is a size, with a checksum of the bytes before it to tell a file that has been replaced.
     With `alone`, a file that another process is writing is refused.

@@ -14,10 +14,11 @@ _MOST_WAITING = 64 << 20
 
 
 class Outlet:
-    """Events are lines of JSON, and an event has the same id in every run.
+    """A queue of events for one log, which gets each of them once.
 
-    A checkpoint holds the events still waiting, and a mark in the log. Whatever the log holds past
-    the mark went out after the checkpoint; it will be derived again, and is then passed over.
+    Events are lines of JSON, and an event has the same id in every run. A checkpoint holds the events
+    still waiting, and a mark in the log. Whatever the log holds past the mark went out after the
+    checkpoint; it will be derived again, and is then passed over.
     """
 
     def __init__(self) -> None:

@@ -21,7 +21,10 @@ _BULKY = re.compile(rb'[^,]*,[^,]*,"type":"(?:estimates|inference)"')
 
 
 class TopicOutlet(Outlet):
-    """Writes to partition 0 alone, so that consumers see alerts in the order in which they were made."""
+    """The outlet to the events topic.
+
+    Writes to partition 0 alone, so that consumers see alerts in the order in which they were made.
+    """
 
     def __init__(self, settings: Settings, status: Status) -> None:
         super().__init__()

@@ -15,7 +15,7 @@ _ROWS = 2000
 
 
 class Cursor(NamedTuple):
-    """Where a worker stood when it sent a parcel."""
+    """Where a worker stood when it sent a message."""
 
     sequence: int = 0
     offset: int = 0
@@ -24,7 +24,7 @@ class Cursor(NamedTuple):
 
 
 class BarMessage(NamedTuple):
-    """One message. A handover is cut into several, and only the last has the watermark.
+    """One message of the bars topic. A handover is cut into several, and only the last has the watermark.
 
     A `provisional` one holds the bars that were still open when the ticks ran out. It counts only
     if the panel is to stop there.
@@ -38,17 +38,19 @@ class BarMessage(NamedTuple):
     """In the last message: the tick counts, the settings that must agree, and how far it has read."""
 
 
-def pack(parcel: BarMessage) -> Iterator[bytes]:
-    def message(handover: Handover, events: list[Event], report: dict[str, Any]) -> bytes:
-        return encode([list(parcel.cursor), list(handover), parcel.provisional, events, report])
+def pack(whole: BarMessage) -> Iterator[bytes]:
+    """`whole` as the values of one or more Kafka records."""
 
-    watermark, symbols, records = parcel.handover
+    def message(handover: Handover, events: list[Event], report: dict[str, Any]) -> bytes:
+        return encode([list(whole.cursor), list(handover), whole.provisional, events, report])
+
+    watermark, symbols, records = whole.handover
     for name, rows in records.items():
         for start in range(0, len(rows), _ROWS):
             piece = rows[start : start + _ROWS].copy()
             numbers, piece["symbol"] = np.unique(piece["symbol"], return_inverse=True)
             yield message(Handover(0, [symbols[number] for number in numbers], {name: piece}), [], {})
-    yield message(Handover(watermark, [], {}), parcel.events, parcel.report)
+    yield message(Handover(watermark, [], {}), whole.events, whole.report)
 
 
 def unpack(value: bytes) -> BarMessage:

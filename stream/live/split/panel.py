@@ -44,14 +44,17 @@ class _PartitionState:
 
     watermark: int = 0
     report: dict[str, Any] = field(default_factory=dict)
-    """Of the worker's latest parcel."""
+    """Of the worker's latest message."""
     tail: list[np.ndarray] = field(default_factory=list)
-    """The messages of its latest provisional parcel, unless ticks have come since."""
+    """The messages of its latest provisional message, unless ticks have come since."""
     tail_is_whole: bool = False
 
 
 class BarSource:
-    """Advances to the slowest worker, however long that takes: telling idle from slow is the workers' job."""
+    """The loop's source in the panel role: the workers' bar messages, into the panel stage.
+
+    It advances to the slowest worker, however long that takes: telling idle from slow is the workers' job.
+    """
 
     def __init__(self, context: Context, engine: Engine, saved: State | None) -> None:
         self._context, self._engine, self._panel = context, engine, engine.panel
@@ -62,15 +65,15 @@ class BarSource:
         saved = saved or {"offsets": {}, "lanes": {}, "seeded_until": engine.panel.closed}
         self._seeded_until: int = saved["seeded_until"]
         self._partitions = {
-            int(partition): _PartitionState(**lane) for partition, lane in saved["lanes"].items()
+            int(partition): _PartitionState(**state) for partition, state in saved["lanes"].items()
         }
         self.reader = Reader(engine.settings.kafka, context.names.bars, context.status, saved["offsets"])
 
     @property
     def extra_counts(self) -> Mapping[str, int]:
         counts: Counter[str] = Counter()
-        for lane in self._partitions.values():
-            counts.update(lane.report.get("counts", {}))
+        for state in self._partitions.values():
+            counts.update(state.report.get("counts", {}))
         return counts
 
     def take(self, batches: list[Batch]) -> Iterator[tuple[Output, float | None]]:
@@ -79,7 +82,7 @@ class BarSource:
             report_gap(out, gap, self._context, self._panel.closed)
         yield out, None
         self.produced_at = None
-        lanes = {
+        states = {
             partition: self._partitions.setdefault(partition, _PartitionState())
             for partition in self.reader.partitions
         }
@@ -87,15 +90,15 @@ class BarSource:
             self._context.status.messages += len(batch.records)
             for record in batch.records:
                 if events := self._take(batch.partition, record.value or b""):
-                    yield Output(events), lanes[batch.partition].report["produced_at"]
-            self.produced_at = lanes[batch.partition].report.get("produced_at")
+                    yield Output(events), states[batch.partition].report["produced_at"]
+            self.produced_at = states[batch.partition].report.get("produced_at")
 
     def watermark(self) -> int:
-        lanes = self._partitions
-        own = {partition: lane.watermark for partition, lane in lanes.items()}
+        states = self._partitions
+        own = {partition: state.watermark for partition, state in states.items()}
         # A worker that has left at the end of its partition will come no further.
         coming = [
-            lane.watermark for lane in lanes.values() if not (self._context.until_caught_up and lane.tail)
+            state.watermark for state in states.values() if not (self._context.until_caught_up and state.tail)
         ]
         self.reader.hold(self._throttle.too_far(own, min(coming, default=max(own.values()))))
         return min(own.values())
@@ -104,58 +107,60 @@ class BarSource:
         return self._panel.advance(watermark)
 
     async def is_done(self) -> bool:
-        context, lanes = self._context, self._partitions
-        ready = context.until_caught_up and all(lane.tail_is_whole for lane in lanes.values())
+        context, states = self._context, self._partitions
+        ready = context.until_caught_up and all(state.tail_is_whole for state in states.values())
         if not ready or time.monotonic() - self._asked_at < _ASK_EVERY:
             return False
         self._asked_at = time.monotonic()
         ends = await topic_ends(context.settings.kafka, context.names.ticks)
-        if ends != {partition: lane.report["offset"] for partition, lane in lanes.items()}:
+        if ends != {partition: state.report["offset"] for partition, state in states.items()}:
             return False
-        if not (self._seeded_until or any(lane.report["has_market"] for lane in lanes.values())):
+        if not (self._seeded_until or any(state.report["has_market"] for state in states.values())):
             raise MarketSearch(context.settings).failure()
         return True
 
     def finish(self) -> Output:
         out = Output()
-        for lane in self._partitions.values():
-            for message in lane.tail:
-                parcel = unpack(message.tobytes())
-                self._panel.accept(parcel.handover)
-                out.events += self._timely(parcel)
-        newest = max(lane.report["newest"] for lane in self._partitions.values())
+        for state in self._partitions.values():
+            for value in state.tail:
+                message = unpack(value.tobytes())
+                self._panel.accept(message.handover)
+                out.events += self._timely(message)
+        newest = max(state.report["newest"] for state in self._partitions.values())
         return self._panel.advance(self._engine.grid.final_end(newest), out)
 
     def get_state(self) -> State:
         return {
             "offsets": self.reader.get_state(),
-            "lanes": {str(partition): copy_plain(vars(lane)) for partition, lane in self._partitions.items()},
+            "lanes": {
+                str(partition): copy_plain(vars(state)) for partition, state in self._partitions.items()
+            },
             "seeded_until": self._seeded_until,
         }
 
     def _take(self, partition: int, value: bytes) -> list[Event]:
-        lane, parcel = self._partitions[partition], read_message(self._context, value)
-        if parcel.report and parcel.report["settings"] != self._binding:
-            agree(self._context, self._engine.settings, parcel)
-        if lane.tail_is_whole and (parcel.provisional or parcel.cursor.offset != lane.report["offset"]):
-            lane.tail, lane.tail_is_whole = [], False
-        if parcel.provisional:
-            lane.tail.append(np.frombuffer(value, np.uint8))
-            lane.report, lane.tail_is_whole = parcel.report or lane.report, bool(parcel.report)
+        state, message = self._partitions[partition], read_message(self._context, value)
+        if message.report and message.report["settings"] != self._binding:
+            agree(self._context, self._engine.settings, message)
+        if state.tail_is_whole and (message.provisional or message.cursor.offset != state.report["offset"]):
+            state.tail, state.tail_is_whole = [], False
+        if message.provisional:
+            state.tail.append(np.frombuffer(value, np.uint8))
+            state.report, state.tail_is_whole = message.report or state.report, bool(message.report)
             return []
-        if parcel.report and not lane.tail:
-            lane.report = parcel.report
-        if (bars := parcel.handover.records.get(BARS)) is not None:
+        if message.report and not state.tail:
+            state.report = message.report
+        if (bars := message.handover.records.get(BARS)) is not None:
             self._throttle.note(partition, len(bars))
             self._count_late(bars["ts"])
-        self._panel.accept(parcel.handover)
-        lane.watermark = max(lane.watermark, parcel.handover.watermark)
-        return self._timely(parcel)
+        self._panel.accept(message.handover)
+        state.watermark = max(state.watermark, message.handover.watermark)
+        return self._timely(message)
 
-    def _timely(self, parcel: BarMessage) -> list[Event]:
+    def _timely(self, message: BarMessage) -> list[Event]:
         """Without warnings in bars that are closed, as when the topic overlaps the tape of a warm start."""
         closed = self._panel.closed
-        return [e for e in parcel.events if e["type"] != "jump_warning" or parse_time(e["ts"]) > closed]
+        return [e for e in message.events if e["type"] != "jump_warning" or parse_time(e["ts"]) > closed]
 
     def _count_late(self, ends: np.ndarray) -> None:
         faults = self._context.status.faults
@@ -207,8 +212,8 @@ async def _settled(context: Context, saved: State | None) -> Settings:
     if saved:
         return resume_settings(settings, saved["settings"], f"the topic {context.names.state}")
     while settings.interval is None:
-        if parcel := await last_message(context, 0):
-            return agree(context, settings, parcel)
+        if message := await last_message(context, 0):
+            return agree(context, settings, message)
         await asyncio.sleep(0.5)
     return settings
 

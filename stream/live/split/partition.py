@@ -27,9 +27,10 @@ _TAIL_AFTER = 3.0
 
 
 class PartitionWorker:
-    """Sends each bar and warning once: every parcel says how far the ticks had been read.
+    """Runs the tick stage of one partition, and sends each bar and warning to the bars topic once.
 
-    A successor starts from the last snapshot, and retraces in silence up to the last parcel.
+    Every message says how far the ticks had been read. A successor starts from the last snapshot, and
+    reprocesses ticks up to the last message without sending anything.
     """
 
     def __init__(
@@ -170,8 +171,8 @@ class PartitionWorker:
             "has_market": stage.has_market,
             "produced_at": self._produced_at,
         }
-        parcel = BarMessage(self._cursor, handover, stage is not self._stage, out.events, report)
-        return [Message(self._context.names.bars, self._partition, None, value) for value in pack(parcel)]
+        message = BarMessage(self._cursor, handover, stage is not self._stage, out.events, report)
+        return [Message(self._context.names.bars, self._partition, None, value) for value in pack(message)]
 
     def _get_state(self) -> State:
         return {
@@ -186,7 +187,7 @@ class PartitionWorker:
         await self._background.wait_until(lambda: writer.committed >= count)
 
     async def _store(self, state: State) -> bool:
-        # A snapshot must not be ahead of the parcels: a successor would never send those between.
+        # A snapshot must not be ahead of the messages: a successor would never send those between.
         await self._flush()
         await self._snapshots.save(state)
         return True

@@ -10,6 +10,8 @@ from ..ingest.reader import Reader
 
 
 class Position(NamedTuple):
+    """A partition's watermark, and when the message behind it was produced and seen."""
+
     watermark: int
     produced_at: float
     seen_at: float

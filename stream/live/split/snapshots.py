@@ -18,7 +18,10 @@ _MANIFEST = b"manifest"
 
 
 class Snapshots:
-    """A snapshot is one transaction: numbered chunks, then a manifest that says where they start."""
+    """Saves and loads the snapshots of one partition of the state topic.
+
+    A snapshot is one transaction: numbered chunks, then a manifest that says where they start.
+    """
 
     def __init__(self, kafka: KafkaSettings, topic: str, partition: int, writer: TransactionalWriter) -> None:
         self._kafka, self._topic, self._partition, self._writer = kafka, topic, partition, writer

@@ -47,9 +47,9 @@ def read_message(context: Context, value: bytes | None) -> BarMessage:
         ) from None
 
 
-def agree(context: Context, settings: Settings, parcel: BarMessage) -> Settings:
-    """`settings` with the interval of the parcel's worker. Refuses any that differ from that worker's."""
-    return resume_settings(settings, parcel.report["settings"], f"the topic {context.names.bars}")
+def agree(context: Context, settings: Settings, message: BarMessage) -> Settings:
+    """`settings` with the interval of the message's worker. Refuses any that differ from that worker's."""
+    return resume_settings(settings, message.report["settings"], f"the topic {context.names.bars}")
 
 
 async def _ensure_partitions(

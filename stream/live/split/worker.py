@@ -18,6 +18,8 @@ from .topics import agree, ensure_topics, last_message
 
 
 class TickWorker:
+    """Runs a `PartitionWorker` for each partition that the consumer group assigns to this process."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._progress = Progress(context)
@@ -66,10 +68,10 @@ class TickWorker:
         """With the interval that other workers use, or else the one that the ticks imply."""
         async with self._preparing:
             if self._settings.interval is None:
-                parcel = await last_message(self._context, 0)
+                message = await last_message(self._context, 0)
                 context = self._context
                 self._settings = (
-                    agree(context, self._settings, parcel) if parcel else await find_interval(context)
+                    agree(context, self._settings, message) if message else await find_interval(context)
                 )
         return self._settings
 

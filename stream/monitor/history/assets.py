@@ -73,7 +73,7 @@ class Sheet(Stateful):
 
 
 class AssetHistory(Stateful):
-    """Column 0 is the market's."""
+    """Each symbol's moves at jumps, betas and cojumps over time. Column 0 is the market's."""
 
     saved = ("moves", "jump_betas", "other_betas", "_cojumps", "_cojump_counts")
 

@@ -1,4 +1,4 @@
-"""What the page remembers of the past."""
+"""The monitor's history: bars, events and each asset's estimates."""
 
 from ....operators.core.state import State, Stateful
 from ...engine.output import Output
@@ -9,7 +9,10 @@ from .events import KEPT, EventList
 
 
 class Journal(Stateful):
-    """Bounded in time and linear in symbols. What it holds does not depend on when simulations finish."""
+    """The history that the page shows, bounded in time and linear in symbols.
+
+    What it holds does not depend on when simulations finish.
+    """
 
     saved = ("bars", "assets")
 

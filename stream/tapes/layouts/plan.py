@@ -29,7 +29,10 @@ _NOT_A_TICKER = re.compile("price|close|volume|..(prc|qty)|trd(prc|vol)")
 
 @dataclass
 class Plan:
-    """Columns by number. `prices` is a price, a bid and an ask, or one for each of `wide`'s symbols."""
+    """How to read a table: which column holds what.
+
+    Columns by number. `prices` is a price, a bid and an ask, or one for each of `wide`'s symbols.
+    """
 
     layout: Layout
     names: list[str]

@@ -15,7 +15,7 @@ Sides = Literal["both", "changed", "by_venue"]
 
 @dataclass(frozen=True)
 class Rule:
-    """Rows whose `column` (one of these names) does not match `keep` are skipped for `reason`."""
+    """A filter: rows whose `column` (one of these names) does not match `keep` are skipped for `reason`."""
 
     column: str
     keep: str
@@ -24,6 +24,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Layout:
+    """A vendor's file layout."""
+
     name: str
     header: str = ""
     """Names that the header must have; `a|b` is either."""
