@@ -11,7 +11,7 @@ from ....operators.core.discoveries import q_values
 from ...engine.output import Output
 from ...settings.betas import BetaSettings
 from ...times import format_time
-from .records import Waiting
+from ..waiting import Waiting
 
 
 def movers(symbols: list[str], jump: JumpSample, hedge: Betas, most: int) -> list[dict[str, Any]]:

@@ -1,7 +1,6 @@
 """Collecting each market jump's returns and windows from the bars."""
 
 from bisect import bisect_left
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
 from ...times import from_datetime
-
-Waiting = dict[str, Any]
-"""A jump whose later window is not full: its event's `id`, its bar's `end` and `index`, and more."""
+from ..waiting import Waiting, WaitingJumps
 
 
 class JumpRecords(Stateful):
@@ -26,7 +23,7 @@ class JumpRecords(Stateful):
         self._panel = panel
         self._settings = panel.settings.betas
         self.ledger = Ledger(panel.settings.horizon)
-        self.waiting: list[Waiting] = []
+        self.waiting = WaitingJumps(due=lambda jump: jump["due"])
         zone = panel.grid.calendar.zone
         self._announcements = sorted(
             from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
@@ -50,7 +47,7 @@ class JumpRecords(Stateful):
 
     def open(self, bar: Bar, id: str, jump: JumpSample) -> None:
         """Start a record, unless the jump falls in the returns of the one before and is part of it."""
-        if self.waiting and self.waiting[-1]["due"] is None:
+        if (latest := self.waiting.latest) and latest["due"] is None:
             return
         day = bar.session.day
         self.ledger.append(
@@ -59,16 +56,16 @@ class JumpRecords(Stateful):
             length=bar.end - bar.start,
             month=12 * day.year + day.month - 1,
         )
-        self.waiting.append(
-            {"id": id, "end": bar.end, "index": bar.index, "opens": bar.opens_segment, "due": None}
-            | {"profile": bar.profile.copy()}
+        self.waiting.add(
+            bar, id=id, end=bar.end, opens=bar.opens_segment, due=None, profile=bar.profile.copy()
         )
 
     def measure(self, bar: Bar) -> Waiting | None:
         """Record the latest jump's returns, if `bar` is the last that they span."""
-        jump = self.waiting[-1]
-        elapsed = bar.index - jump["index"] + 1
-        if jump["due"] is not None or (elapsed < self._settings.scale and not bar.closes_segment):
+        jump = self.waiting.latest
+        if jump is None or jump["due"] is not None:
+            return None
+        if bar.index - jump["index"] + 1 < self._settings.scale and not bar.closes_segment:
             return None
         bars = self._panel.history.window(jump["index"] - 1, bar.index + 1)
         span = int(np.flatnonzero(np.isfinite(bars.prices[:, MARKET]))[-1])
@@ -82,9 +79,8 @@ class JumpRecords(Stateful):
 
     def fill(self, bar: Bar) -> Waiting | None:
         """Record the later window of the oldest waiting jump, if `bar` completes it."""
-        if self.waiting[0]["due"] != bar.index:
+        if (jump := self.waiting.pop_due(bar)) is None:
             return None
-        jump = self.waiting.pop(0)
         after = self._spot(bar.index + 1 - self._settings.window, jump["profile"])
         self.ledger.amend(jump["end"], after=after, filled=1)
         return jump if jump["end"] in self.ledger.times else None

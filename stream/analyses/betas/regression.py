@@ -11,10 +11,11 @@ from ....operators.betas.sample import JumpSample
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Event, Output, jsonable
 from ...times import format_time
+from ..waiting import Waiting
 from . import inference
 from .outliers import emit_breaks, movers
 from .portfolio import RESIDUAL_BARS, Portfolio
-from .records import JumpRecords, Waiting
+from .records import JumpRecords
 from .regions import Regions
 from .rows import beta_rows
 
@@ -39,11 +40,9 @@ class JumpBetas(Analysis):
     def on_bar(self, bar: Bar, out: Output) -> None:
         assets, records = self.panel.assets, self._records
         self._continuous.update(bar.returns[MARKET], bar.sd[MARKET], bar.returns[assets], bar.sd[assets])
-        measured = filled = None
         if bar.market_jump is not None:
             self._on_jump(bar, bar.market_jump)
-        if records.waiting:
-            measured, filled = records.measure(bar), records.fill(bar)
+        measured, filled = records.measure(bar), records.fill(bar)
         closing = bar.end == bar.session.close
         # Until the first close, publish at bars 63, 127, 255 and so on, so that a new monitor shows betas.
         starting = not self._continuous.closed and bar.index >= 63 and not bar.index & (bar.index + 1)

@@ -10,6 +10,7 @@ from ....operators.factor.record import isolate_jump, kept_by_clipping
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
 from ...times import format_time
+from ..waiting import Waiting, WaitingJumps
 from .job import FACTOR_TEST, emit_untested, run_factor_test
 
 
@@ -25,18 +26,19 @@ class FactorAnalysis(Analysis):
         self._settings = settings = panel.settings.factor
         self._options = settings.model_dump(include={"components", "winsorize", "clip", "max_jumps"})
         self._model = JumpFactorModel(horizon=panel.settings.horizon, **self._options)
-        self._waiting: list[dict[str, Any]] = []
+        self._waiting = WaitingJumps(due=lambda jump: jump["stop"] + settings.window - 1)
         self._left_out = 0
         if settings.enabled:
             self.lookback = 2 * (settings.window + settings.scale)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        absorbed = self._waiting and self._lengthen(self._waiting[-1], bar)
+        absorbed = (latest := self._waiting.latest) and self._lengthen(latest, bar)
         if bar.market_jump is not None and self._settings.enabled and not absorbed:
-            jump = {"id": bar.market_jump["id"], "ts": bar.end, "opens_segment": bar.opens_segment}
-            self._waiting.append({**jump, "start": bar.index, "stop": bar.index + 1})
-        if self._waiting and bar.index + 1 == self._waiting[0]["stop"] + self._settings.window:
-            self._test(self._waiting.pop(0), bar.end, out)
+            self._waiting.add(
+                bar, id=bar.market_jump["id"], end=bar.end, opens=bar.opens_segment, stop=bar.index + 1
+            )
+        if jump := self._waiting.pop_due(bar):
+            self._test(jump, bar.end, out)
 
     def summary(self) -> dict[str, Any]:
         counts = {"kept": len(self._model.times), "left_out": self._left_out, "waiting": len(self._waiting)}
@@ -45,31 +47,31 @@ class FactorAnalysis(Analysis):
     def warm_up(self) -> None:
         kept_by_clipping(self._settings.clip, self._settings.window)
 
-    def _lengthen(self, jump: dict[str, Any], bar: Bar) -> bool:
+    def _lengthen(self, jump: Waiting, bar: Bar) -> bool:
         """Count `bar` among the jump's own, if the scale reaches it without a break."""
-        follows = bar.index == jump["stop"] < jump["start"] + self._settings.scale
+        follows = bar.index == jump["stop"] < jump["index"] + self._settings.scale
         if not follows or bar.opens_segment or np.isnan(bar.returns[MARKET]):
             return False
         jump["stop"] += 1
         return True
 
-    def _test(self, jump: dict[str, Any], now: int, out: Output) -> None:
+    def _test(self, jump: Waiting, now: int, out: Output) -> None:
         window, scale, assets = self._settings.window, self._settings.scale, self.panel.assets
         # The extra bars in front show a jump whose own bars reach into the first window.
-        first = jump["start"] - window - scale
+        first = jump["index"] - window - scale
         bars = self.panel.history.window(first, jump["stop"] + window)
-        during = slice(jump["start"] - first, jump["stop"] - first)
-        if not jump["opens_segment"]:
+        during = slice(jump["index"] - first, jump["stop"] - first)
+        if not jump["opens"]:
             _bridge_gaps(bars.returns, bars.prices, during)
         market = isolate_jump(bars.returns[:, MARKET], bars.market_jumps, during, scale)
         market[:scale] = np.nan
         profile = np.column_stack([bars.profile[:, MARKET], bars.profile[:, assets]])
         length = during.stop - during.start
         reason = self._model.update(
-            jump["ts"], market, bars.returns[:, assets], during.start, length, profile
+            jump["end"], market, bars.returns[:, assets], during.start, length, profile
         )
 
-        fields = {"jump_id": jump["id"], "jump_ts": format_time(jump["ts"]), "scale": length}
+        fields = {"jump_id": jump["id"], "jump_ts": format_time(jump["end"]), "scale": length}
         if reason:
             self._left_out += 1
             emit_untested(out, now, fields, reason)

@@ -10,6 +10,7 @@ from ....operators.robust.spot import bar_moments
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Job, Output
 from ...times import HOUR
+from ..waiting import WaitingJumps
 from .reporting import Reporter, simulate_intervals
 
 MAX_JUMPS = 500
@@ -28,19 +29,18 @@ class RobustBetas(Analysis):
         self.lookback = self.spot_bars + 1
         self.book = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
         self._reporter = Reporter(panel, self.name, None)
-        self._waiting: list[int] = []
+        self._waiting = WaitingJumps(due=lambda jump: jump["index"] + self.spot_bars)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         jumped = bar.market_jump is not None
         if jumped:
             self.book.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], bar.returns[None])
             self._measure("before", bar.index - self.spot_bars, -1)
-            self._waiting.append(bar.index)
-        filled = bool(self._waiting) and self._waiting[0] + self.spot_bars <= bar.index
-        if filled:
-            self._measure("after", self._waiting.pop(0), 0)
+            self._waiting.add(bar)
+        if filled := self._waiting.pop_due(bar):
+            self._measure("after", filled["index"], 0)
         if jumped or filled or bar.end == bar.session.close:
-            self._reporter.report(self.book, bar, out, jumped, filled)
+            self._reporter.report(self.book, bar, out, jumped, bool(filled))
 
     def _measure(self, side: str, start: int, jump: int) -> None:
         """Take the moments of the bars from `start` on. The jump is at their end `jump`, 0 or -1."""

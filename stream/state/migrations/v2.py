@@ -3,4 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-CHANGES: list[tuple[str, Callable[[Any], None]]] = []
+
+def _queue_waiting_jumps(panel: dict[str, Any]) -> None:
+    """Turn three analyses' own lists of waiting jumps into the state of a `WaitingJumps` each."""
+    analyses = panel["analyses"]
+    if betas := analyses.get("betas"):
+        betas["_records"]["waiting"] = {"_jumps": betas["_records"]["waiting"]}
+    if robust := analyses.get("robust_betas"):
+        robust["_waiting"] = {"_jumps": [{"index": index} for index in robust["_waiting"]]}
+    if factor := analyses.get("factor"):
+        names = {"start": "index", "ts": "end", "opens_segment": "opens"}
+        jumps = [{names.get(key, key): value for key, value in jump.items()} for jump in factor["_waiting"]]
+        factor["_waiting"] = {"_jumps": jumps}
+
+
+CHANGES: list[tuple[str, Callable[[Any], None]]] = [("panel_stage", _queue_waiting_jumps)]
