@@ -114,12 +114,13 @@ def estimate_rows(
     high: ArrayLike = np.nan,
     p_value: ArrayLike = np.nan,
     reason: str | Sequence[str | None] = "too few jumps",
+    no_interval: str | None = None,
     **extra: ArrayLike,
 ) -> list[Row]:
     """One row per symbol, from arrays over the symbols or single values.
 
-    A single `reason` is attached to the rows with no value. A sequence gives each row its own,
-    which may also be a caveat on a value that stands.
+    A single `reason` is attached to the rows with no value, and `no_interval` to those with a value
+    but no bounds. A sequence gives each row its own, which may also be a caveat on a value that stands.
     """
     names = list(symbols)
     given = {"value": value, "low": low, "high": high, "p_value": p_value, "jumps": jumps, **extra}
@@ -127,8 +128,12 @@ def estimate_rows(
     keys = ("symbol", "estimator", "region", *given)
     cells = zip(names, repeat(estimator), repeat(region), *columns)
     rows = list(map(dict, map(zip, repeat(keys), cells)))
-    reasons = [reason if cell is None else None for cell in columns[0]] if isinstance(reason, str) else reason
-    for row, why in zip(rows, reasons, strict=True):
+    if isinstance(reason, str):
+        reason = [
+            reason if cell is None else no_interval if bound is None else None
+            for cell, bound in zip(columns[0], columns[1], strict=True)
+        ]
+    for row, why in zip(rows, reason, strict=True):
         if why:
             row["reason"] = str(why)
     return rows

@@ -14,7 +14,7 @@ from ....operators.betas.simulation import (
 from ....operators.betas.spot import ratio
 from ....operators.core.arrays import Ints
 from ...engine.output import Job, Output, Row, estimate_rows
-from .rows import beta_rows
+from ..rows import beta_rows
 
 KIND = "jump_beta"
 # Bounds the memory of a job, whatever the numbers of assets and draws.

@@ -11,13 +11,13 @@ from ....operators.betas.sample import JumpSample
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Event, Output, jsonable
 from ...times import format_time
+from ..rows import beta_rows
 from ..waiting import Waiting
 from . import inference
 from .outliers import emit_breaks, movers
 from .portfolio import RESIDUAL_BARS, Portfolio
 from .records import JumpRecords
 from .regions import Regions
-from .rows import beta_rows
 
 
 class JumpBetas(Analysis):

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ....operators.core.arrays import Floats, Ints
 from ....operators.robust.regression import Loss
 from ....operators.robust.sample import RobustSample
 from ....operators.robust.simulation import error_bounds, least_squares_sd
@@ -66,7 +65,11 @@ class Reporter:
                 reach = np.full(len(symbols), np.nan)
                 if loss is None:
                     reach = _NORMAL_BOUND * least_squares_sd(book.sizes, variances, self.window)
-                rows += _rows(symbols, name, beta[assets], -reach, reach, jumps, _WAITING)
+                value = beta[assets]
+                low, high = value - reach, value + reach
+                rows += estimate_rows(
+                    symbols, name, "all", value, jumps=jumps, low=low, high=high, no_interval=_WAITING
+                )
             out.emit_rows("estimates", ts, self.source, rows, **fields)
         if simulate and jumps.any():
             payload = {
@@ -90,15 +93,16 @@ def simulate_intervals(job: Job, out: Output) -> None:
         given["sizes"], given["variances"], given["window"], losses, given["draws"], job.seed
     )
     rows: list[Row] = []
-    for name, beta, low, high in zip(given["losses"], given["betas"], lows, highs, strict=True):
-        rows += _rows(given["symbols"], name, beta, low, high, given["jumps"], _NO_VARIANCE)
+    symbols, jumps = given["symbols"], given["jumps"]
+    for name, beta, below, above in zip(given["losses"], given["betas"], lows, highs, strict=True):
+        rows += estimate_rows(
+            symbols,
+            name,
+            "all",
+            beta,
+            jumps=jumps,
+            low=beta + below,
+            high=beta + above,
+            no_interval=_NO_VARIANCE,
+        )
     out.emit_rows("inference", job.ts, job.kind, rows, draws=given["draws"])
-
-
-def _rows(
-    symbols: list[str], name: str, beta: Floats, below: Floats, above: Floats, jumps: Ints, no_interval: str
-) -> list[Row]:
-    reasons = np.where(np.isnan(beta), "too few jumps", np.where(np.isnan(below), no_interval, "")).tolist()
-    return estimate_rows(
-        symbols, name, "all", beta, jumps=jumps, low=beta + below, high=beta + above, reason=reasons
-    )

@@ -1,6 +1,5 @@
 """Rows of volatility jump betas: at once from the engine, and with simulated intervals from the pool."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from ....operators.volatility.bootstrap import bootstrap
 from ....operators.volatility.changes import Sample, Units
 from ....operators.volatility.constancy import constancy
-from ....operators.volatility.regression import Regression, VolatilityBetas
+from ....operators.volatility.regression import Regression
 from ....operators.volatility.windows import JumpWindows
 from ...engine.output import Job, Output, Row, estimate_rows
+from ..rows import beta_rows
 
 SOURCE = "volatility"
 _NAMES = ("volatility_beta", "idiosyncratic_volatility_beta")
@@ -21,7 +21,7 @@ def emit_estimates(ts: int, payload: dict[str, Any], out: Output) -> None:
     """The betas, with whatever needs no simulation."""
     rows: list[Row] = []
     for name, regression in zip(_NAMES, _regressions(payload), strict=True):
-        rows += _rows(payload["symbols"], name, regression.betas(payload["estimator"]))
+        rows += beta_rows(payload["symbols"], name, regression.betas(payload["estimator"]))
     out.emit_rows("estimates", ts, SOURCE, rows, units=payload["units"])
 
 
@@ -41,7 +41,7 @@ def run_inference(job: Job, out: Output) -> None:
             "; ".join(filter(None, [reason, warning])) if varies else reason
             for reason, varies in zip(betas.reasons, rejected, strict=True)
         ]
-        rows += _rows(symbols, name, betas, reasons, p_value=p_value, **others)
+        rows += beta_rows(symbols, name, betas, reason=reasons, p_value=p_value, **others)
         # Every symbol gets a row, so that a value does not outlive the rejection that called for it.
         value, low, high = np.where(rejected, [corrected.value, corrected.low, corrected.high], np.nan)
         rows += estimate_rows(
@@ -55,13 +55,3 @@ def _regressions(payload: dict[str, Any]) -> list[Regression]:
     sample = Sample(JumpWindows(*payload["windows"]))
     units: Units = payload["units"]
     return [Regression(sample, units, idiosyncratic) for idiosyncratic in (False, True)]
-
-
-def _rows(
-    symbols: list[str], name: str, betas: VolatilityBetas, reasons: Sequence[str | None] = (), **extra: Any
-) -> list[Row]:
-    return estimate_rows(
-        symbols, name, "all", betas.value, jumps=betas.jumps, low=betas.low, high=betas.high,
-        reason=reasons or betas.reasons, r_squared=betas.r_squared, rounding_share=betas.rounding_share,
-        **extra,
-    )  # fmt: skip
