@@ -1,8 +1,8 @@
-"""Writing the canonical form."""
+"""Writing ticks as a tape of `ts, symbol, price`, in CSV or Parquet."""
 
-import os
 import re
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..engine.ticks import Ticks
 from ..errors import InputError
+from ..files import atomic_write
 
 _SCHEMA = pa.schema([("ts", pa.int64()), ("symbol", pa.string()), ("price", pa.float64())])
 _ROW_GROUP = 1 << 18
@@ -25,25 +26,17 @@ def write_tape(path: str | Path, batches: Iterable[Ticks]) -> int:
         raise InputError(f"cannot write {path}: a tape's name must end in .csv or .parquet")
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("wb")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        with file:
-            count = write(file, _tables(batches))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    return count
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(atomic_write(path))
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        return write(file, _tables(batches))
 
 
 def _tables(batches: Iterable[Ticks]) -> Iterable[pa.Table]:
-    """Small batches are joined, so that they do not each become a row group."""
+    """The batches as Arrow tables. Small ones are joined, so that they do not each become a row group."""
     held: list[pa.Table] = []
     rows = 0
     for ticks in batches:
