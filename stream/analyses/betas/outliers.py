@@ -28,7 +28,7 @@ def movers(symbols: list[str], jump: JumpSample, hedge: Betas, most: int) -> lis
 def emit_breaks(
     out: Output, ts: int, symbols: list[str], sample: JumpSample, jump: Waiting, settings: BetaSettings
 ) -> None:
-    """Judge the last jump of `sample`, whose window has just filled."""
+    """Emit a `beta_break` for each asset out of line at the last jump, whose window has just filled."""
     fit = weighted_fit(sample.select(slice(-1)), settings.form == "corrected")
     earlier, scores = fit.betas, break_scores(sample, fit)
     p_value = scores.p_value

@@ -18,7 +18,10 @@ _EXPOSURE, _HEDGE = "book_jump_exposure", "book_hedge"
 
 
 class Portfolio(Stateful):
-    """A position in the market has a beta of exactly 1; one in a symbol not seen yet has none."""
+    """The desk's positions: their move at a market jump, their exposure to one, and their hedge.
+
+    A position in the market has a beta of exactly 1; one in a symbol not seen yet has none.
+    """
 
     saved = ("_exposure",)
 
@@ -44,7 +47,7 @@ class Portfolio(Stateful):
         return money | self._coverage(covered)
 
     def learn(self, bar: Bar, continuous: Floats) -> None:
-        """See how the positions' residuals moved together in the latest bars."""
+        """Update the estimate of how the positions' residuals move together, from the latest bars."""
         bars = self._panel.history.window(bar.index + 1 - RESIDUAL_BARS, bar.index + 1)
         returns = np.where(np.abs(bars.returns) <= CUT * bars.sd, bars.returns, np.nan)
         residuals = returns[:, self._panel.assets] - continuous * returns[:, [MARKET]]
@@ -73,7 +76,7 @@ class Portfolio(Stateful):
         return rows
 
     def withdraw(self) -> list[Row]:
-        """Null rows, once, in place of those of a book that was given before a restart and is no longer."""
+        """Null rows that replace the book's, once, after a restart without positions."""
         if self._exposure.is_empty:
             return []
         self._exposure = PortfolioExposure()

@@ -15,7 +15,7 @@ from ..waiting import Waiting, WaitingJumps
 
 
 class JumpRecords(Stateful):
-    """The jumps of the horizon. Arrays run over the panel's assets."""
+    """The returns and windows of each market jump in the horizon. Arrays run over the panel's assets."""
 
     saved = ("ledger", "waiting")
 

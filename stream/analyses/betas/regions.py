@@ -9,7 +9,7 @@ from ...settings.betas import BetaSettings
 
 
 def period_name(month: int, period: str) -> str:
-    """`month` counts from January of year 0.
+    """The name of the year, quarter or month that holds `month`, which counts from January of year 0.
 
     >>> [period_name(12 * 2025 + 8, period) for period in ("year", "quarter", "month")]
     ['2025', '2025-Q3', '2025-09']
@@ -21,7 +21,7 @@ def period_name(month: int, period: str) -> str:
 
 
 class Regions(Stateful):
-    """Remembers which jumps each region held when it was last reported."""
+    """Sorts jumps by direction, schedule and period, and tracks which of these regions have changed."""
 
     saved = ("_reported",)
 

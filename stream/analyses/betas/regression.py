@@ -21,7 +21,10 @@ from .regions import Regions
 
 
 class JumpBetas(Analysis):
-    """The unweighted beta changes at a jump, and the weighted one when the window after it is full."""
+    """Estimates each asset's jump, continuous and hedge betas, and reports those that break at a jump.
+
+    The unweighted beta changes at a jump, and the weighted one when the window after it is full.
+    """
 
     name = "betas"
     jobs: ClassVar = {inference.KIND: inference.run}

@@ -10,7 +10,10 @@ from ...engine.output import Output
 
 
 class HedgeScoring(Analysis):
-    """Runs before every other analysis, so that it reads the betas as they stood before the jump."""
+    """Scores how well each published beta would have hedged each market jump.
+
+    It runs before every other analysis, so that it reads the betas as they stood before the jump.
+    """
 
     name = "hedging"
     saved = ("_scores",)

@@ -1,4 +1,4 @@
-"""Waits for the window after each market jump, records the jump and asks for its test."""
+"""The factor test in the engine: it records each market jump and submits the job that tests it."""
 
 from typing import Any, ClassVar
 

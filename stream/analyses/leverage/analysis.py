@@ -21,6 +21,8 @@ _UNSEEN, _THIN, _ANALYSED = range(3)
 
 
 class LeverageAnalysis(Analysis):
+    """Emits each `cojump` that the tick stage finds, and estimates the leverage effect from them."""
+
     name = "leverage"
     saved = ("_book", "_publisher", "_market", "_status", "_levels", "_cojumps")
 

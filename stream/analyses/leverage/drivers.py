@@ -13,9 +13,9 @@ from ...settings.leverage import VARIANCE_LEVEL
 _REGRESSED = ("all", "up", "down", "market_up", "market_down")
 
 
-def regressions(panel: Panel, book: CojumpSample, variance_levels: Floats) -> list[dict[str, Any]]:
+def regressions(panel: Panel, sample: CojumpSample, variance_levels: Floats) -> list[dict[str, Any]]:
     """Regress the assets' DLE per jump, and their cojump correlation, in each region that has a jump."""
-    holders = book.holders()
+    holders = sample.holders()
     assets = np.array(sorted(holders[holders >= panel.assets.start], key=panel.symbols.__getitem__), np.int64)
     if not len(assets):
         return []
@@ -25,7 +25,7 @@ def regressions(panel: Panel, book: CojumpSample, variance_levels: Floats) -> li
     for name in sorted({name for row in given.values() for name in row}):
         terms[name] = [row.get(name, np.nan) for row in rows]
 
-    effects = book.effects(assets)
+    effects = sample.effects(assets)
     responses = {"dle": effects.value / np.maximum(effects.jumps, 1), "dle_correlation": effects.correlation}
     entries = []
     for estimator, values in responses.items():

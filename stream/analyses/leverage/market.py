@@ -1,4 +1,4 @@
-"""When the market jumped in this session, and when nobody could have seen it."""
+"""The times that decide whether a cojump is the market's, idiosyncratic or of unknown kind."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ....operators.leverage.sample import IDIOSYNCRATIC, MARKET, UNKNOWN
 
 
 class MarketSpans(Stateful):
-    """Stretches of time, each with both ends included."""
+    """The spans of this session in which the market jumped, or could not be tested. Ends are included."""
 
     saved = ("_jumps", "_blind")
 

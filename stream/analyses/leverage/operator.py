@@ -23,6 +23,8 @@ _NONE = np.empty(0, RECORD)
 
 
 class CojumpOperator(TickOperator):
+    """Finds each symbol's cojumps in its ticks, and hands over a record for each, and for each session."""
+
     name = "cojumps"
     record = RECORD
     saved = ("_detector", "_early", "_next_close")
@@ -36,7 +38,7 @@ class CojumpOperator(TickOperator):
         self._next_close = self._detector.next_close()
 
     def widen(self, symbols: list[str]) -> None:
-        """The detector grows as symbols trade."""
+        """Do nothing: the detector grows as symbols trade."""
 
     def update(self, symbol: NDArray[np.int32], ts: Ints, price: Floats, segment: Segment) -> Records:
         self._next_close = min(self._next_close, segment.close)

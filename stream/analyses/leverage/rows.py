@@ -13,18 +13,18 @@ UNCALIBRATED = "uncalibrated: without earlier sessions the interval and p-value 
 
 
 class Publisher(Stateful):
-    """Remembers what each (region, symbol) last said, so that only changes are sent."""
+    """Builds the `dle` and `dle_correlation` rows that have changed since they were last sent."""
 
     saved = ("_sent",)
 
-    def __init__(self, book: CojumpSample, discovery_rate: float) -> None:
-        self._book = book
+    def __init__(self, sample: CojumpSample, discovery_rate: float) -> None:
+        self._sample = sample
         self._rate = discovery_rate
         self._sent: Floats = np.empty((3, len(REGIONS), 0))
         """Values, lower bounds and q-values."""
 
     def discoveries(self) -> Bools:
-        """By region and symbol."""
+        """Which effects were last sent as discoveries, by region and symbol."""
         return self._sent[2] <= self._rate
 
     def rows(self, names: list[str], changed: Ints, closing: bool) -> list[Row]:
@@ -35,12 +35,12 @@ class Publisher(Stateful):
         """
         self._sent = widened(self._sent, len(names))
         sent_value, sent_low, sent_q = self._sent
-        effects, q_values = self._book.retest(changed)
+        effects, q_values = self._sample.retest(changed)
         stale = _differ(q_values, sent_q) if closing else (q_values <= self._rate) != self.discoveries()
         symbols = np.union1d(changed, np.flatnonzero(stale.any(axis=0)))
         if not np.array_equal(symbols, changed):
-            effects = self._book.effects(symbols)
-        calibrated = self._book.calibration(symbols).calibrated
+            effects = self._sample.effects(symbols)
+        calibrated = self._sample.calibration(symbols).calibrated
         moved = _differ(effects.value, sent_value[:, symbols])
         cells = region, place = np.nonzero(
             stale[:, symbols] | moved | _differ(effects.low, sent_low[:, symbols])

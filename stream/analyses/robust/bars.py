@@ -17,7 +17,10 @@ MAX_JUMPS = 500
 
 
 class RobustBetas(Analysis):
-    """Updates the betas at each market jump, and asks for intervals once its later window has filled."""
+    """Estimates LAD and quantile jump betas from bars.
+
+    It updates them at each market jump, and asks for intervals once its later window has filled.
+    """
 
     name = "robust_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}

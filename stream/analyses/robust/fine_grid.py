@@ -50,7 +50,10 @@ class FineGrid(TickOperator):
 
 
 class PreaveragedBetas(Analysis):
-    """Updates the betas as each cluster ends, and asks for intervals once its later window has filled."""
+    """Estimates noise-robust jump betas from pre-averaged returns on the fine grid.
+
+    It updates them as each cluster ends, and asks for intervals once its later window has filled.
+    """
 
     name = "preaveraged_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}

@@ -1,4 +1,4 @@
-"""From a book of jumps to `estimates` events, jobs and their `inference` events."""
+"""From a sample of jumps to `estimates` events, jobs and their `inference` events."""
 
 from statistics import NormalDist
 from typing import Any
@@ -33,7 +33,7 @@ class Reporter:
             self.losses[f"{prefix}quantile_beta_{round(100 * quantile):02d}"] = quantile
 
     def report(
-        self, book: RobustSample, bar: Bar, out: Output, jumped: bool, filled: bool, **fields: Any
+        self, sample: RobustSample, bar: Bar, out: Output, jumped: bool, filled: bool, **fields: Any
     ) -> None:
         """Publish the betas after a jump, and ask for intervals once a post-jump window has `filled`.
 
@@ -41,22 +41,22 @@ class Reporter:
         """
         expired = unfinished = False
         if bar.end == bar.session.close:
-            expired, unfinished = book.expire(bar.end), book.awaits_window(bar.session.open)
+            expired, unfinished = sample.expire(bar.end), sample.awaits_window(bar.session.open)
         changed, simulate = jumped or expired, filled or expired or unfinished
         if changed or simulate:
-            self._publish(book, bar.end, out, changed, simulate, fields)
+            self._publish(sample, bar.end, out, changed, simulate, fields)
 
     def _publish(
-        self, book: RobustSample, ts: int, out: Output, changed: bool, simulate: bool, fields: Event
+        self, sample: RobustSample, ts: int, out: Output, changed: bool, simulate: bool, fields: Event
     ) -> None:
         panel, assets = self.panel, self.panel.assets
         symbols, losses = panel.symbols[assets], list(self.losses.values())
         if not symbols:
             return
-        betas = book.betas(losses, panel.width)
+        betas = sample.betas(losses, panel.width)
         betas[:, : assets.start] = np.nan
-        jumps = book.present(panel.width).sum(axis=0)[assets]
-        variances = book.variances(betas[0])[..., assets]
+        jumps = sample.present(panel.width).sum(axis=0)[assets]
+        variances = sample.variances(betas[0])[..., assets]
         if changed:
             rows: list[Row] = []
             for (name, loss), beta in zip(self.losses.items(), betas, strict=True):
@@ -64,7 +64,7 @@ class Reporter:
                     panel.betas[name] = beta
                 reach = np.full(len(symbols), np.nan)
                 if loss is None:
-                    reach = _NORMAL_BOUND * least_squares_sd(book.sizes, variances, self.window)
+                    reach = _NORMAL_BOUND * least_squares_sd(sample.sizes, variances, self.window)
                 value = beta[assets]
                 low, high = value - reach, value + reach
                 rows += estimate_rows(
@@ -77,7 +77,7 @@ class Reporter:
                 "losses": dict(self.losses),
                 "betas": betas[:, assets],
                 "jumps": jumps,
-                "sizes": book.sizes,
+                "sizes": sample.sizes,
                 "variances": variances,
                 "window": self.window,
                 "draws": panel.settings.draws,

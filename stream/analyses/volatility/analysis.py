@@ -25,7 +25,10 @@ _JOB = "volatility_inference"
 
 
 class VolatilityJumps(Analysis):
-    """Does nothing without a volatility index."""
+    """Flags jumps of the volatility index, checks them against the market, and estimates volatility betas.
+
+    It does nothing without a volatility index.
+    """
 
     name = "volatility"
     jobs: ClassVar = {_JOB: run_inference}
@@ -102,7 +105,7 @@ class VolatilityJumps(Analysis):
             volatility_betas(JumpWindows(returns[..., 0], returns, np.zeros((MIN_JUMPS, 2, 2))))
 
     def _keep_prices(self, bar: Bar) -> None:
-        """Pass the latest fresh prices on, once a step."""
+        """Give the episode cutter the latest fresh prices, once a step."""
         if bar.opens_segment or bar.start != self._last_end:
             self._joined, self._prices = False, np.empty(0)
         self._last_end, prices = bar.end, bar.prices

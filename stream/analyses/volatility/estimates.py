@@ -18,7 +18,7 @@ _REJECT_AT = 0.05
 
 
 def emit_estimates(ts: int, payload: dict[str, Any], out: Output) -> None:
-    """The betas, with whatever needs no simulation."""
+    """Emit the betas, with every figure that needs no simulation."""
     rows: list[Row] = []
     for name, regression in zip(_NAMES, _regressions(payload), strict=True):
         rows += beta_rows(payload["symbols"], name, regression.betas(payload["estimator"]))

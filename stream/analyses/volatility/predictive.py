@@ -9,12 +9,12 @@ from ...engine.interfaces import MARKET, Panel
 from ...engine.output import jsonable
 
 
-def predictive_rows(book: ForwardReturns, panel: Panel) -> list[dict[str, Any]]:
+def predictive_rows(forward: ForwardReturns, panel: Panel) -> list[dict[str, Any]]:
     """For each horizon, the market's regression and the quartiles of the assets'."""
-    result = book.regressions(panel.width)
+    result = forward.regressions(panel.width)
     fields = ("jumps", "slope", "standard_error", "t", "p_value", "r_squared")
     rows = []
-    for at, sessions in enumerate(book.horizons):
+    for at, sessions in enumerate(forward.horizons):
         row = {"sessions": sessions} | {name: getattr(result, name)[at, MARKET] for name in fields}
         if row["jumps"] < MIN_JUMPS:
             row["reason"] = f"too few jumps: {row['jumps']} with a forward return, of the {MIN_JUMPS} needed"
