@@ -41,7 +41,7 @@ def run_inference(job: Job, out: Output) -> None:
             "; ".join(filter(None, [reason, warning])) if varies else reason
             for reason, varies in zip(betas.reasons, rejected, strict=True)
         ]
-        rows += beta_rows(symbols, name, betas, reason=reasons, p_value=p_value, **others)
+        rows += beta_rows(symbols, name, betas, "all", reason=reasons, p_value=p_value, **others)
         # Every symbol gets a row, so that a value does not outlive the rejection that called for it.
         value, low, high = np.where(rejected, [corrected.value, corrected.low, corrected.high], np.nan)
         rows += estimate_rows(
