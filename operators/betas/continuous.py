@@ -1,8 +1,9 @@
-"""The beta of ordinary moves."""
+"""The continuous beta: the beta of ordinary moves."""
 
 import numpy as np
 from numba import njit
 
+from ..core import ring
 from ..core.arrays import Floats, widened
 from ..core.state import Stateful
 from .fit import Betas
@@ -72,7 +73,7 @@ class ContinuousBeta(Stateful):
         _add_bars(self._today, market, market_sd, assets, sd)
 
     def close_session(self) -> None:
-        self._past[self.closed % len(self._past)] = self._today
+        ring.put(self._past, self.closed, self._today)
         self._today[:] = 0.0
         self.closed += 1
 

@@ -1,4 +1,4 @@
-"""One beta to hedge a jump with."""
+"""The hedge beta: the jump beta shrunk toward the continuous beta."""
 
 import numpy as np
 

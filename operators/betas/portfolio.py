@@ -1,4 +1,4 @@
-"""A book of positions: its move at a jump, and its exposure to the next."""
+"""A portfolio: its move at a jump, and its exposure to the next."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class PortfolioMove(NamedTuple):
 
 
 def portfolio_move(notionals: Floats, betas: Floats, market: float, returns: Floats) -> PortfolioMove:
-    """What the book should have made on the market's log return, and what it made on its own.
+    """What the portfolio should have made on the market's log return, and what it made on its own.
 
     >>> move = portfolio_move(np.array([100.0, 50.0]), np.array([2.0, 1.0]), -0.01, np.array([-0.03, np.nan]))
     >>> round(move.expected, 2), round(move.actual, 2)
@@ -42,7 +42,7 @@ class PortfolioExposure(Stateful):
     """The sum of notional times beta, with an interval that allows for assets moving together.
 
     The errors of two betas are correlated as the assets' residuals are. So the variance of the sum
-    is that of independent errors, times the ratio that holds for the book's residual in recent bars.
+    is that of independent errors, times the ratio that holds for the portfolio's residual in recent bars.
     """
 
     saved = ("_notionals", "_together", "_apart")
@@ -57,7 +57,7 @@ class PortfolioExposure(Stateful):
         return not len(self._notionals)
 
     def update(self, notionals: Floats, residuals: Floats) -> None:
-        """Take residual returns, (bars, positions). Earlier ones fade, and go if the book changes."""
+        """Take residual returns, (bars, positions). Earlier ones fade, and go if the portfolio changes."""
         fade = _FADE if np.array_equal(notionals, self._notionals) else 0.0
         self._notionals = notionals.copy()
         profits = np.nan_to_num(residuals * notionals)
@@ -65,7 +65,7 @@ class PortfolioExposure(Stateful):
         self._apart = fade * self._apart + float((profits**2).sum())
 
     def read(self, notionals: Floats, betas: Betas) -> Estimate:
-        """The market notional that moves as the book does, over the positions that have a beta."""
+        """The market notional that moves as the portfolio does, over the positions that have a beta."""
         known = np.isfinite(betas.value)
         if not known.any():
             return Estimate("exposure", np.nan, reason="no position has a beta yet")

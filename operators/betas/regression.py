@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats, Ints
 from ..core.results import Estimate, HypothesisTest
 from .continuous import ContinuousBeta
@@ -24,9 +25,10 @@ _MOST_LINES = 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JumpRegression:
-    """What `jump_regression` returns. Arrays run over the assets, and are NaN where jumps are too few.
+    """Jump betas with their intervals and tests, from `jump_regression`.
 
-    Simulations run when their results are first read.
+    Arrays run over the assets, and are NaN where jumps are too few. Simulations run when their
+    results are first read.
     """
 
     names: tuple[str, ...]
@@ -90,9 +92,7 @@ class JumpRegression:
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The simulated bounds of `beta`."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, like 0.95; got {level}")
-        half = half_width(self._errors, level)
+        half = half_width(self._errors, checks.fraction("level", level))
         return self.beta - half, self.beta + half
 
     def estimate(self, asset: str | int = 0, level: float = 0.95) -> Estimate:
@@ -171,9 +171,9 @@ class JumpRegression:
     def _column(self, asset: str | int) -> int:
         if isinstance(asset, str) and asset in self.names:
             return self.names.index(asset)
-        if isinstance(asset, str) or not -len(self.names) <= asset < len(self.names):
+        if isinstance(asset, str):
             raise ValueError(f"there is no asset {asset!r}; give one of `names`, or its position")
-        return asset
+        return checks.count("asset", asset, -len(self.names), len(self.names) - 1)
 
     def _select(self, region: Region) -> Bools:
         if not isinstance(region, str):
@@ -222,9 +222,9 @@ def jump_regression(
         A jump is a return beyond this many standard deviations. The paper's 4 lets in ordinary
         moves, and the test then rejects wherever the continuous beta differs from the jump beta.
     jumps
-        Booleans of shape (days, bars) that mark the jumps, in place of the same-day rule.
+        A mask of the jumps, or their (day, bar) pairs, in place of the same-day rule.
     scheduled
-        Booleans of shape (days, bars) that mark the bars that begin with an announcement; kappa = 0.
+        The bars that begin with an announcement, in the same forms; kappa = 0.
     window
         Bars on each side of a jump for the spot covariances; k_n. Windows run across days.
     scale
@@ -242,6 +242,8 @@ def jump_regression(
     Li, Todorov and Tauchen (2017), Jump Regressions, sections 3 and 4.
     """
     market, assets = read_returns(market, assets)
+    if not (names is None or np.iterable(names)):
+        raise ValueError(f"names must be a list with a name for each asset, not {names!r}")
     labels = tuple(str(name) for name in (range(assets.shape[2]) if names is None else names))
     if isinstance(names, str):
         labels = (names,)
@@ -249,19 +251,11 @@ def jump_regression(
         raise ValueError(f"names must hold one distinct name for each of the {assets.shape[2]} assets")
     if form not in ("corrected", "printed"):
         raise ValueError(f"form must be 'corrected' or 'printed'; got {form!r}")
-    if not 0 < multiplier < np.inf:
-        raise ValueError(f"multiplier must be a positive number, like 6; got {multiplier}")
-    limits = {
-        "window": (window, 5, 5000),
-        "scale": (scale, 1, 3),
-        "draws": (draws, 99, 10**6),
-        "seed": (seed, 0, 2**64),
-    }
-    for name, (value, low, high) in limits.items():
-        if not isinstance(value, int | np.integer) or not low <= value <= high:
-            raise ValueError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
+    multiplier = checks.number("multiplier", multiplier)
+    window, scale = checks.count("window", window, 5, 5000), checks.count("scale", scale, 1, 3)
+    draws, seed = checks.count("draws", draws, 99, 10**6), checks.count("seed", seed, 0, 2**64)
     shape, corrected = (market.shape[0], market.shape[1]), form == "corrected"
-    marked = None if jumps is None else day_mask(jumps, shape, "jumps")
+    marked = None if jumps is None else checks.jump_mask("jumps", jumps, shape)
     announced = np.zeros(shape, np.bool_) if scheduled is None else day_mask(scheduled, shape, "scheduled")
     bars, sample, continuous = same_day_sample(
         market, assets, multiplier, marked, announced, window, scale, corrected

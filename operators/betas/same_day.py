@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats, Ints
 from ..detection.same_day import same_day_threshold
 from .continuous import ContinuousBeta
@@ -12,8 +13,9 @@ from .spot import TRUNCATION, spot_covariance
 
 def read_returns(market: ArrayLike, assets: ArrayLike) -> tuple[Floats, Floats]:
     """Checked arrays of shapes (days, bars) and (days, bars, assets)."""
-    market, assets = np.asarray(market, dtype=np.float64), np.asarray(assets, dtype=np.float64)
-    if market.ndim != 2 or market.shape[0] < 1 or market.shape[1] < 4:
+    checks.same_order(market=market, assets=assets)
+    market, assets = checks.returns("market", market), checks.returns("assets", assets)
+    if market.ndim != 2 or market.shape[0] < 1 or market.shape[1] < checks.FEWEST_BARS:
         raise ValueError(
             f"market must have shape (days, bars) with 4 bars or more, not {market.shape}; "
             "reshape a series with .reshape(-1, bars_per_day)"
@@ -23,19 +25,14 @@ def read_returns(market: ArrayLike, assets: ArrayLike) -> tuple[Floats, Floats]:
         raise ValueError(
             f"assets must have shape ({days}, {bars}) or ({days}, {bars}, assets), not {assets.shape}"
         )
-    if np.isinf(market).any() or np.isinf(assets).any():
-        raise ValueError("a return is infinite, perhaps from a price of zero; mark it missing with NaN")
     return market, np.atleast_3d(assets)
 
 
 def day_mask(mask: ArrayLike, shape: tuple[int, int], name: str) -> Bools:
-    """Booleans per bar, from booleans per bar or per day."""
-    given = np.asarray(mask)
-    if given.dtype != np.bool_ or given.shape not in (shape, shape[:1]):
-        raise ValueError(
-            f"{name} must be booleans of shape {shape} or {shape[:1]}, not {given.dtype} {given.shape}"
-        )
-    return np.broadcast_to(given.reshape(shape[0], -1), shape)
+    """Booleans per bar, from a mask of days or from anything that `checks.jump_mask` reads."""
+    if np.asarray(mask, dtype=object).shape == shape[:1] and np.isin(checks.floats(name, mask), (0, 1)).all():
+        return np.broadcast_to((checks.floats(name, mask) == 1)[:, None], shape)
+    return checks.jump_mask(name, mask, shape)
 
 
 def same_day_sample(

@@ -1,4 +1,4 @@
-"""What a jump regression needs to know of each jump."""
+"""The sample of a jump regression: returns and spot covariances at each jump."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""How far one jump's moves lie from what earlier jumps led one to expect."""
+"""One-event scores: a jump's moves against the betas of earlier jumps."""
 
 from statistics import NormalDist
 from typing import NamedTuple

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Bools, Floats
+from ..core.bipower import bipower_per_bar
 
 TRUNCATION = 3.0
 """A bar of a window is dropped if either return is beyond this many standard deviations."""
@@ -50,9 +51,7 @@ def local_spot_covariance(returns: Floats, sd: Floats, rescale: Floats, correcte
     `sd`, or from the window's own bipower if that is larger, as it is when a jump sets off turmoil.
     """
     sizes = np.abs(returns * rescale)
-    pairs = sizes[1:] * sizes[:-1]
-    bipower = np.pi / 2 * ratio(np.nansum(pairs, axis=0), np.isfinite(pairs).sum(axis=0))
-    bound = TRUNCATION * np.fmax(sd * rescale, np.sqrt(bipower))
+    bound = TRUNCATION * np.fmax(sd * rescale, np.sqrt(bipower_per_bar(sizes)))
     inside = ~(sizes > bound)
     factor = rescale[:, 1:]
     calm = inside[:, :1] & inside[:, 1:]

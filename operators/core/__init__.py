@@ -1,1 +1,5 @@
-"""What every operator shares: saved state, results, per-jump storage and multiple testing."""
+"""What every operator shares: argument checks, results, saved state, buffers and multiple testing."""
+
+from .results import Estimate, HypothesisTest
+
+__all__ = ["Estimate", "HypothesisTest"]

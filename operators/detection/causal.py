@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats
 from .detector import JumpDetector
 
 
 class Detection(NamedTuple):
-    """Arrays shaped like the returns. `z` is NaN where a return is missing or the rule is warming up."""
+    """The jump mask and the standardised returns, both shaped like the returns.
+
+    `z` is NaN where a return is missing or the rule is warming up.
+    """
 
     jumps: Bools
     z: Floats
@@ -33,9 +37,12 @@ def detect_jumps(returns: ArrayLike, multiplier: float = 7.0, u_shaped: bool = T
     >>> np.argwhere(detect_jumps(returns).jumps)
     array([[  3, 200]])
     """
-    given = np.asarray(returns, dtype=np.float64)
-    if given.ndim not in (2, 3) or given.shape[1] < 4:
-        raise ValueError("returns must have shape (days, bars) or (days, bars, symbols), with 4 bars or more")
+    given = checks.returns("returns", returns)
+    if given.ndim not in (2, 3) or given.shape[1] < checks.FEWEST_BARS:
+        raise ValueError(
+            "returns must have shape (days, bars) or (days, bars, symbols), with 4 bars or more, "
+            f"not {given.shape}; reshape a series with .reshape(-1, bars_per_day)"
+        )
     days = np.ascontiguousarray(given if given.ndim == 3 else given[..., None])
     detector = JumpDetector(days.shape[1], multiplier, u_shaped=u_shaped)
     detector.widen(days.shape[2])

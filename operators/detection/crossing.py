@@ -1,4 +1,4 @@
-"""The early warning: has the price left its band, on more than one print?"""
+"""The early warning: the price leaving its band on more than one print."""
 
 import numpy as np
 from numba import njit

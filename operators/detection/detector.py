@@ -2,8 +2,11 @@
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Floats, widened
+from ..core.bipower import BIPOWER_SCALE
 from ..core.state import Stateful
 from .profile import TimeOfDayProfile
 
@@ -14,6 +17,7 @@ _LEAST_LONG = 39
 # A bad print, or a crash and its rebound, is two huge returns in a row. Uncapped, their product would
 # hide every jump for a session.
 _CAP_SD = 10.0
+_MOST_BARS = 10**8
 
 
 class JumpDetector(Stateful):
@@ -55,9 +59,12 @@ class JumpDetector(Stateful):
         warm_up: int | None = None,
         u_shaped: bool = True,
     ) -> None:
-        self.scale: float = multiplier * bars**0.01
+        bars = checks.count("bars", bars, 1, _MOST_BARS)
+        short_window = checks.count("short_window", 0 if short_window is None else short_window, 0)
+        warm_up = checks.count("warm_up", 0 if warm_up is None else warm_up, 0)
+        self.scale: float = checks.number("multiplier", multiplier, infinite=True) * bars**0.01
         self.warm_up = warm_up or min(60, bars)
-        self.profile = TimeOfDayProfile(bars, u_shaped)
+        self.profile = TimeOfDayProfile(bars, checks.flag("u_shaped", u_shaped))
         self._long = max(bars, _LEAST_LONG)
         self._short = min(short_window or (30 if bars >= 390 else 12), self._long)
         self._running = np.empty((6, 0))
@@ -66,6 +73,7 @@ class JumpDetector(Stateful):
 
     def widen(self, width: int) -> None:
         """Make room for `width` symbols."""
+        width = checks.count("width", width, 0)
         if width > self._today.shape[1]:
             self.profile.widen(width)
             self._running = widened(self._running, width, 0.0)
@@ -74,13 +82,22 @@ class JumpDetector(Stateful):
 
     def sd(self, slot: int) -> Floats:
         """Standard deviations for the next bar, if it is bar `slot` of its day. NaN while warming up."""
+        slot = checks.count("slot", slot, 0, len(self._today) - 1)
         sd = np.empty(self._today.shape[1])
         _local_sd(self._running, self.profile.factors[slot], self._long, self._short, self.warm_up, sd)
         return sd
 
-    def update(self, returns: Floats, slot: int) -> None:
+    def update(self, returns: ArrayLike, slot: int) -> None:
         """Take every symbol's return in bar `slot` of the day; NaN is missing."""
-        self.widen(len(returns))
+        returns, width = checks.floats("returns", returns), self._today.shape[1]
+        slot = checks.count("slot", slot, 0, len(self._today) - 1)
+        if returns.ndim != 1 or len(returns) < width:
+            raise ValueError(
+                f"returns must hold one value for each symbol, {width} so far, not shape {returns.shape}; "
+                "give NaN for a missing one"
+            )
+        if len(returns) > width:
+            self.widen(len(returns))
         self._today[slot] = returns
         _roll(self._running, self._products, returns, self.profile.factors[slot], self._short, self.warm_up)
 
@@ -133,4 +150,4 @@ def _local_sd(running: Floats, factors: Floats, long: int, short: int, warm_up: 
             sd[j] = np.nan
         else:
             mean = max(running[_LONG_SUM, j] / min(pairs, long), running[_SHORT_SUM, j] / min(pairs, short))
-            sd[j] = np.sqrt(max(np.pi / 2 * mean * factors[j], step * step / 4))
+            sd[j] = np.sqrt(max(BIPOWER_SCALE * mean * factors[j], step * step / 4))

@@ -1,4 +1,4 @@
-"""Telling when the threshold has drifted out of calibration."""
+"""Detection of drift in the threshold's calibration."""
 
 import math
 from typing import Any

@@ -1,10 +1,10 @@
-"""How variance is spread over the day."""
+"""The time-of-day profile of variance."""
 
 import numpy as np
 
 from ..core.arrays import Floats, widened
+from ..core.bipower import bipower_per_bar, present_mean
 from ..core.state import Stateful
-from .same_day import bipower_per_bar, present_mean
 
 _FADE = 0.985
 _CAP = 9.0

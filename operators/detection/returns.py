@@ -1,4 +1,4 @@
-"""From each bar's last prints to returns that can be trusted."""
+"""Bar returns from each bar's last prints, without stale prices and bad prints."""
 
 import math
 

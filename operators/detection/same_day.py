@@ -3,19 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Floats
-
-
-def present_mean(values: Floats, axis: int) -> Floats:
-    """The mean of the values that are not NaN; NaN, without a warning, if there are none."""
-    with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=axis) / np.count_nonzero(~np.isnan(values), axis=axis)
-
-
-def bipower_per_bar(returns: Floats, axis: int = 0) -> Floats:
-    """The variance of one bar by bipower variation, from the adjacent returns that are present."""
-    sizes = np.moveaxis(np.abs(returns), axis, 0)
-    return np.pi / 2 * present_mean(sizes[1:] * sizes[:-1], axis=0)
+from ..core.bipower import bipower_per_bar
+from ..core.bipower import present_mean as present_mean
 
 
 def same_day_threshold(returns: ArrayLike, multiplier: float) -> Floats:
@@ -33,5 +24,12 @@ def same_day_threshold(returns: ArrayLike, multiplier: float) -> Floats:
 
     Li, Todorov and Tauchen, Jump Regressions, equation (5.3).
     """
-    days = np.asarray(returns, dtype=np.float64)
+    days, multiplier = (
+        checks.floats("returns", returns),
+        checks.number("multiplier", multiplier, infinite=True),
+    )
+    if days.ndim < 2:
+        raise ValueError(
+            f"returns must have shape (days, bars, ...), not {days.shape}; use .reshape(-1, bars_per_day)"
+        )
     return multiplier * np.sqrt(bipower_per_bar(days, axis=1)) * days.shape[1] ** 0.01

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Bools
+from ..core import checks
 from ..core.results import HypothesisTest
-from .model import JumpFactorModel, Seed, checked_returns, require_count
+from .model import JumpFactorModel, Seed
 from .record import fewest_bars, isolate_jump
 from .risk import FirmRisk
 
@@ -31,10 +31,11 @@ def jump_factor_test(
     Parameters
     ----------
     market, assets
-        Log returns of shape (bars,) and (bars, assets). NaN is missing, as a night's should be.
+        Log returns of shape (bars,) and (bars, assets), or (days, bars) and (days, bars, assets).
+        NaN is missing, as a night's should be.
     jumps
-        The rows of the market's jumps, or a mask. One that lacks the data is left out, and the
-        result's `name` counts those.
+        A mask of the market's jumps, their rows or their (day, bar) pairs. One that lacks the data
+        is left out, and the result's `name` counts those.
     scale
         Bars over which each jump is measured (the paper's k), for assets that react late. A jump
         within the bars of the one before counts as part of it.
@@ -107,10 +108,11 @@ def _feed(
     model: JumpFactorModel, market: ArrayLike, assets: ArrayLike, jumps: ArrayLike, scale: int, window: int
 ) -> tuple[int, list[str]]:
     """Give `model` each jump. Returns how many there were, and why any were left out."""
-    market, assets = checked_returns(market, assets)
-    require_count("scale", scale, 1)
-    require_count("window", window, fewest_bars(model.components))
-    flagged = _jump_mask(jumps, len(market))
+    checks.same_order(market=market, assets=assets, jumps=jumps)
+    market, assets, shape = checks.series(checks.returns("market", market), checks.returns("assets", assets))
+    scale = checks.count("scale", scale, 1, 10**6)
+    window = checks.count("window", window, fewest_bars(model.components))
+    flagged = checks.jump_mask("jumps", jumps, shape).reshape(-1)
     left_out, taken_until = [], 0
     for row in np.flatnonzero(flagged).tolist():
         if row < taken_until:
@@ -123,13 +125,3 @@ def _feed(
         if reason := model.update(row, isolated[around], assets[around], row - start, bars):
             left_out.append(f"row {row}: {reason}")
     return int(flagged.sum()), left_out
-
-
-def _jump_mask(jumps: ArrayLike, bars: int) -> Bools:
-    given = np.asarray(jumps)
-    if given.dtype == np.bool_ and given.shape == (bars,):
-        return given
-    whole = given.dtype.kind in "iu" or not given.size
-    if given.ndim != 1 or not whole or ((given < 0) | (given >= bars)).any():
-        raise ValueError(f"jumps must be row numbers from 0 to {bars - 1}, or a mask of {bars} booleans")
-    return np.isin(np.arange(bars), given)

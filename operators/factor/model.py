@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats, Ints
+from ..core import checks
+from ..core.arrays import Ints
 from ..core.ledger import Ledger
 from ..core.results import HypothesisTest
 from ..core.state import Stateful
@@ -15,7 +16,7 @@ Seed = int | np.random.Generator
 
 
 class JumpFactorModel(Stateful):
-    """Keeps a few numbers per asset and jump, and tests from them whether betas stay the same.
+    """The online test that betas are the same at every jump. It keeps a few numbers per asset and jump.
 
     Parameters
     ----------
@@ -56,17 +57,12 @@ class JumpFactorModel(Stateful):
         horizon: int = 2**62,
         max_jumps: int = 50,
     ) -> None:
-        require_count("components", components, 1)
-        require_count("max_jumps", max_jumps, 2)
-        if not 0 <= winsorize <= 0.5:
-            raise ValueError(f"winsorize is a share from 0 to 0.5, such as 0.05, not {winsorize}")
-        if clip is not None and not 0 < clip < np.inf:
-            raise ValueError(f"clip must be a positive number of standard deviations or None, not {clip}")
-        self.components = components
-        self.winsorize = winsorize
-        self.clip = clip
-        self.corrected = corrected
-        self._jumps = Ledger(horizon, max_jumps)
+        self.components = checks.count("components", components)
+        self.winsorize = checks.number("winsorize", winsorize, 0, 0.5)
+        self.clip = None if clip is None else checks.number("clip", clip)
+        self.corrected = checks.flag("corrected", corrected)
+        checks.number("horizon", horizon, infinite=True)
+        self._jumps = Ledger(horizon, checks.count("max_jumps", max_jumps, 2))
 
     @property
     def times(self) -> Ints:
@@ -91,18 +87,20 @@ class JumpFactorModel(Stateful):
         `profile` (bars, 1 + assets) holds time-of-day variance factors, the market's first. With
         it the windows are rescaled to the jump's time of day.
         """
-        returns = np.column_stack(checked_returns(market, assets))
-        require_count("scale", scale, 1)
-        require_count("jump", jump, 0)
+        checks.same_order(market=market, assets=assets)
+        market, assets, _ = checks.series(checks.floats("market", market), checks.floats("assets", assets))
+        returns = np.column_stack([market, assets])
+        checks.number("time", time, -(2**63), 2**63 - 1)
+        scale, jump = checks.count("scale", scale), checks.count("jump", jump, 0)
         if jump + scale > len(returns):
             raise ValueError(f"a jump in row {jump} at scale {scale} runs past the {len(returns)} rows given")
         if len(self._jumps) and time <= self.times[-1]:
             raise ValueError(f"jumps must come in order of time, but {time} follows {self.times[-1]}")
         during, weights = slice(jump, jump + scale), None
         if profile is not None:
-            factors = np.asarray(profile, dtype=np.float64)
-            if factors.shape != returns.shape or (factors <= 0).any() or np.isinf(factors).any():
-                raise ValueError(f"profile must hold positive numbers, in the shape {returns.shape}")
+            factors = checks.floats("profile", profile, positive=True)
+            if factors.shape != returns.shape:
+                raise ValueError(f"profile must have the shape {returns.shape}, not {factors.shape}")
             weights = np.nan_to_num(np.sqrt(factors[during].mean(axis=0) / factors), nan=1.0)
         try:
             record = record_jump(returns, during, weights, self.components, self.clip, self.corrected)
@@ -121,10 +119,10 @@ class JumpFactorModel(Stateful):
 
     def firm_risk(self, level: float = 0.95, draws: int = 999, seed: Seed = 0) -> FirmRisk:
         """Measure firm-specific risk between the latest two jumps (Algorithm 2)."""
-        return measure_risk(self._records(2), level, draws, _generator(draws, seed))
+        return measure_risk(self._records(2), level, *_simulation(draws, seed))
 
     def _test(self, records: list[JumpRecord], draws: int, seed: Seed) -> HypothesisTest:
-        return constancy_test(records, self.winsorize, self.corrected, draws, _generator(draws, seed))
+        return constancy_test(records, self.winsorize, self.corrected, *_simulation(draws, seed))
 
     def _records(self, latest: int) -> list[JumpRecord]:
         ledger = self._jumps
@@ -142,23 +140,5 @@ class JumpFactorModel(Stateful):
         return [JumpRecord._make(row) for row in zip(*fields, strict=True)][-latest:]
 
 
-def require_count(name: str, value: int, least: int) -> None:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be a whole number of {least} or more, not {value!r}")
-
-
-def checked_returns(market: ArrayLike, assets: ArrayLike) -> tuple[Floats, Floats]:
-    market, assets = np.asarray(market, dtype=np.float64), np.asarray(assets, dtype=np.float64)
-    if market.ndim != 1 or assets.ndim != 2 or len(market) != len(assets):
-        raise ValueError(
-            f"market must have the shape (bars,) and assets (bars, assets), not {market.shape} "
-            f"and {assets.shape}"
-        )
-    if np.isinf(market).any() or np.isinf(assets).any():
-        raise ValueError("a return is infinite; give NaN where one is missing")
-    return market, assets
-
-
-def _generator(draws: int, seed: Seed) -> np.random.Generator:
-    require_count("draws", draws, 19)
-    return np.random.default_rng(seed)
+def _simulation(draws: int, seed: Seed) -> tuple[int, np.random.Generator]:
+    return checks.count("draws", draws, 19, 10**6), checks.generator(seed)

@@ -1,18 +1,20 @@
-"""What the factor test keeps of a jump: a few numbers an asset, in place of its two windows."""
+"""The factor test's record of a jump: a few numbers an asset, in place of its two windows."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, widened
+from ..core.bipower import bipower_per_bar
 
 # An asset needs a return in this share of each window's usable bars.
 MIN_COVERAGE = 0.8
 
 
 class JumpRecord(NamedTuple):
-    """A jump. An axis of length two runs over the windows before and after; the last, over assets.
+    """The betas at one jump, and the factor structure of its two windows.
 
+    An axis of length two runs over the windows before and after; the last, over assets.
     Variances are per bar. An asset that takes no part is NaN throughout.
     """
 
@@ -137,8 +139,9 @@ def kept_by_clipping(clip: float, bars: int) -> float:
 
 
 def _bipower_sd(windows: list[Floats]) -> Floats:
-    products = np.concatenate([np.abs(window[1:] * window[:-1]) for window in windows])
-    variance = np.pi / 2 * np.nanmean(products, axis=0)
+    before, after = windows
+    # The missing row keeps a pair from spanning the jump.
+    variance = bipower_per_bar(np.concatenate([widened(before, len(before) + 1, axis=0), after]))
     # A price that never moves twice running has no bipower; clipping to it would erase its noise.
     return np.where(variance > 0, np.sqrt(variance), np.inf)
 

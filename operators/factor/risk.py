@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core import checks
 from ..core.results import Estimate
 from .constancy import why_untestable
 from .noise import beta_noise, common_betas, draw_bars
@@ -32,8 +33,7 @@ def measure_risk(pair: Sequence[JumpRecord], level: float, draws: int, rng: np.r
 
     Nothing is winsorized: that would bias the variance down and spoil the interval.
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}")
+    level = checks.fraction("level", level)
     assets = int(np.sum(pair[0].present & pair[1].present)) if len(pair) == 2 else 0
     if reason := why_untestable(pair):
         variance, share = (Estimate(name, np.nan, level=level, reason=reason) for name in (_VARIANCE, _SHARE))

@@ -1,9 +1,10 @@
 """Price-volatility cojumps in noisy ticks, and the discontinuous leverage effect."""
 
+from ..core import Estimate, HypothesisTest
 from .calibration import Calibration
-from .detector import Cojump, CojumpDetector
+from .detector import Cojump, CojumpDetector, Found, Sessions
 from .measurement import Measurement
-from .regression import CrossSection, leverage_regression
+from .regression import CrossSection, Term, leverage_regression
 from .session import LeverageEffect, TradingSession, leverage_effect
 
 __all__ = [
@@ -11,8 +12,13 @@ __all__ = [
     "Cojump",
     "CojumpDetector",
     "CrossSection",
+    "Estimate",
+    "Found",
+    "HypothesisTest",
     "LeverageEffect",
     "Measurement",
+    "Sessions",
+    "Term",
     "TradingSession",
     "leverage_effect",
     "leverage_regression",

@@ -1,4 +1,4 @@
-"""How far a symbol's spot variance moves when nothing jumps.
+"""Calibration of the volatility-jump test, from how far spot variance moves when nothing jumps.
 
 The volatility-jump test allows for sampling error alone, but real variance also drifts between the
 two windows. So its statistic is also taken at every bin's edge that is clear of a jump, and later
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats
 
 # Each session counts this much of the one after it, for a memory of about 20 sessions.
@@ -59,4 +60,4 @@ class Calibration(NamedTuple):
     def critical_value(self, level: float = 0.05) -> Floats:
         from scipy.special import stdtrit
 
-        return stdtrit(self.degrees, 1 - level / 2)
+        return stdtrit(self.degrees, 1 - checks.fraction("level", level) / 2)

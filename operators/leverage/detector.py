@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core import checks
 from ..core.arrays import Floats, Ints
 from ..core.state import Stateful
 from .buffers import Rings
@@ -34,6 +35,7 @@ MIN_Z = 4.0
 _LEAST_STEPS = 2.5
 # A wait for a price change this many times the thinnest symbol's mean is a halt: 3 minutes in New York.
 _HALT_WAITS = 11
+_MOST_SYMBOLS = 10**6
 
 
 class Cojump(NamedTuple):
@@ -64,6 +66,8 @@ class Sessions(NamedTuple):
 
 
 class Found(NamedTuple):
+    """The cojumps and the ended sessions that one call of `CojumpDetector` brought."""
+
     cojumps: list[Cojump]
     sessions: list[Sessions]
 
@@ -109,15 +113,11 @@ class CojumpDetector(Stateful):
         min_z: float = MIN_Z,
         expected_changes: int | None = None,
     ) -> None:
-        if session_length <= 0 or cut_out < 0:
-            raise ValueError("session_length must be positive, and cut_out must not be negative")
-        if min_changes < FEWEST_CHANGES:
-            raise ValueError(f"min_changes must be {FEWEST_CHANGES} or more")
-        self.session_length = float(session_length)
-        self.min_changes = int(min_changes)
-        self.cut_out = cut_out
-        self.min_z = min_z
-        self.expected_changes = expected_changes or 0
+        self.session_length = checks.number("session_length", session_length)
+        self.min_changes = int(checks.number("min_changes", min_changes, FEWEST_CHANGES))
+        self.cut_out = checks.count("cut_out", cut_out, 0)
+        self.min_z = checks.number("min_z", min_z, 0, infinite=True)
+        self.expected_changes = checks.number("expected_changes", expected_changes or 0, 0)
         self._rings = Rings()
         # By symbol: jumps whose later bins are still filling, each with the returns before it.
         self._waiting: dict[str, list[dict[str, Any]]] = {}
@@ -131,10 +131,9 @@ class CojumpDetector(Stateful):
         decrease. Give `session_close` if the session goes on after a break at `close`.
         """
         found, rings = Found([], []), self._rings
-        symbol = np.ascontiguousarray(symbol, np.int32)
-        ts, price = np.ascontiguousarray(ts, np.int64), np.ascontiguousarray(price, np.float64)
-        if not len(symbol) == len(ts) == len(price):
-            raise ValueError("symbol, ts and price must have the same length")
+        symbol, ts, price = _checked_ticks(symbol, ts, price)
+        checks.number("close", close, 0)
+        checks.number("session_close", session_close or 0, 0)
         if not 0 < close <= (session_close or close):
             raise ValueError("0 < close <= session_close must hold")
         limits = (int(close), self.session_length, self.min_changes)
@@ -158,6 +157,7 @@ class CojumpDetector(Stateful):
 
     def advance(self, now: int) -> Found:
         """Finish the trading that has closed by `now`; no tick of it may follow."""
+        checks.number("now", now, -math.inf, infinite=True)
         found = Found([], [])
         self._finish(np.arange(len(self._rings.tracks)), now, found)
         return found
@@ -170,6 +170,7 @@ class CojumpDetector(Stateful):
 
     def calibration(self, symbol: int) -> Calibration:
         """What the symbol's finished sessions say about its volatility-jump statistic."""
+        symbol = checks.count("symbol", symbol, 0)
         if symbol >= len(self._rings.tracks):
             return Calibration()
         calibration = Calibration.from_probes(self._rings.tracks["earlier_probes"][symbol])
@@ -297,3 +298,17 @@ def _jump_in(returns: Floats, start: int, margin: int, tuning: Tuning) -> int:
     size, edge = tuning.bin_size, margin + max(tuning.scan_width, SHORTEST_REACH)
     first, stop = max(start - size // 4, edge), min(start + size + size // 4, len(returns) - edge)
     return locate(returns, first, stop, tuning.scan_width)
+
+
+def _checked_ticks(symbol: Any, ts: Any, price: Any) -> tuple[NDArray[np.int32], Ints, Floats]:
+    """Contiguous arrays for the kernel, which checks each tick's own values as it goes."""
+    if getattr(getattr(ts, "dtype", None), "kind", None) == "M":
+        ts = np.asarray(ts, dtype=np.int64)  # In their own unit, as `close` is.
+    if not (isinstance(symbol, np.ndarray) and symbol.dtype == np.int32):
+        symbol = checks.integers("symbol", symbol).clip(-1, _MOST_SYMBOLS)
+    ts, price = checks.integers("ts", ts), checks.floats("price", price, drop_infinite=True)
+    if symbol.ndim > 1 or not symbol.shape == ts.shape == price.shape:
+        raise ValueError("symbol, ts and price must be one-dimensional and have the same length")
+    if symbol.max(initial=0) >= _MOST_SYMBOLS:
+        raise ValueError(f"symbol must be from 0 to {_MOST_SYMBOLS - 1}; number the symbols in order")
+    return np.ascontiguousarray(symbol, np.int32), np.ascontiguousarray(ts), np.ascontiguousarray(price)

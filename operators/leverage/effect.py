@@ -13,7 +13,7 @@ TERMS = 7
 
 
 class Effects(NamedTuple):
-    """Arrays of one shape, NaN where there are too few jumps. `low` and `high` bound a 95% interval."""
+    """Leverage effects with their tests and 95% intervals, in one shape. NaN with too few jumps."""
 
     jumps: Ints
     value: Floats

@@ -22,7 +22,9 @@ class Path(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    """Sizes are log returns and variances are per session. Errors allow for sampling alone.
+    """The move in price at one tick, and the spot variance on each side.
+
+    Sizes are log returns and variances are per session. Errors allow for sampling alone.
 
     A side with no whole bin, or on which no time passed, has NaN for its variance.
     """

@@ -1,4 +1,4 @@
-"""What explains the leverage effect across symbols."""
+"""The regression of the leverage effect on the symbols' characteristics."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
+
 _SPARE_SYMBOLS = 3
 
 
 class Term(NamedTuple):
+    """One coefficient of a `CrossSection`."""
+
     name: str
     coefficient: float
     standard_error: float
@@ -57,8 +61,12 @@ def leverage_regression(effects: ArrayLike, characteristics: Mapping[str, ArrayL
     """
     from scipy.special import stdtr
 
-    response = np.asarray(effects, dtype=np.float64)
-    columns = [np.asarray(values, dtype=np.float64) for values in characteristics.values()]
+    if not hasattr(characteristics, "items"):
+        raise ValueError('characteristics must map names to values, such as {"debt": [...]}')
+    named = {f"characteristics[{name!r}]": values for name, values in characteristics.items()}
+    checks.same_order(effects=effects, **named)
+    response = checks.floats("effects", effects, drop_infinite=True)
+    columns = [checks.floats(name, values, drop_infinite=True) for name, values in named.items()]
     if response.ndim != 1 or any(column.shape != response.shape for column in columns):
         raise ValueError("the effects and each characteristic must hold one value for each symbol")
     design = np.column_stack([np.ones(len(response)), *columns])

@@ -1,4 +1,4 @@
-"""The same statistics on plain arrays: the trades of one symbol in one session."""
+"""Cojump and leverage statistics on plain arrays: the trades of one symbol in one session."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Floats, Ints
 from ..core.results import LEVELS, Estimate, HypothesisTest
 from .calibration import Calibration
@@ -56,7 +57,8 @@ class TradingSession:
         changes: int | None = None,
         cut_out: int = CUT_OUT,
     ) -> None:
-        times, prices = _integer_times(ts), np.asarray(price, dtype=np.float64)
+        checks.same_order(ts=ts, price=price)
+        times, prices = checks.times("ts", ts), checks.floats("price", price, drop_infinite=True)
         if times.ndim != 1 or times.shape != prices.shape:
             raise ValueError("ts and price must be one-dimensional and of the same length")
         if not np.all(np.isfinite(prices) & (prices > 0)):
@@ -65,15 +67,17 @@ class TradingSession:
             raise ValueError("ts must not decrease; sort the trades with a stable sort")
         moved = np.diff(prices, prepend=0.0) != 0
         self._ts, self._price = times[moved], prices[moved]
-        self._changes = changes or max(len(self._ts) - 1, 0)
+        self._changes = int(checks.number("changes", changes or 0, 0)) or max(len(self._ts) - 1, 0)
         self._tuning = Tuning.for_changes(self._changes)
         if len(self._ts) <= self._tuning.bin_size:
             raise ValueError(f"at least one bin of {self._tuning.bin_size} price changes is needed")
         self._close = int(times[-1])
+        if length is not None:
+            checks.number("length", length)
         self._length = self._close - int(times[0]) if length is None else length
-        if self._length <= 0 or cut_out < 0:
-            raise ValueError("the session's length must be positive, and cut_out must not be negative")
-        self._cut_out = cut_out
+        if self._length <= 0:
+            raise ValueError("the session's length must be positive, but all of ts are one time")
+        self._cut_out = checks.count("cut_out", cut_out, 0)
         self._path = Path(np.diff(np.log(self._price)), (self._ts - times[0]) / self._length)
         gains = noise_gains(self._tuning.bin_size, self._tuning.frequencies)
         power = bin_power(self._path.returns, self._tuning.bin_size, gains)
@@ -98,7 +102,10 @@ class TradingSession:
 
         Every field is NaN too near an end of the session.
         """
-        index = int(np.searchsorted(self._ts, _integer_times(at))) - 1
+        time = checks.times("at", at)
+        if time.size != 1:
+            raise ValueError(f"at must be one time, not {time.size}; make a call for each")
+        index = int(np.searchsorted(self._ts, time.item())) - 1
         measured = measure(self._path, index, self._tuning.margin(self._cut_out), self._tuning, self._noise)
         return measured or Measurement(*[np.nan] * len(Measurement._fields))
 
@@ -106,8 +113,7 @@ class TradingSession:
         self, at: ArrayLike, method: Literal["spectral", "preaverage"] = "spectral"
     ) -> HypothesisTest:
         """Test for a price jump at a time that was chosen without looking at the prices."""
-        if method not in ("spectral", "preaverage"):
-            raise ValueError(f"method must be 'spectral' or 'preaverage', not {method!r}")
+        checks.choice("method", method, ("spectral", "preaverage"))
         found = self.measure(at)
         z = (
             found.size / found.size_se
@@ -122,7 +128,7 @@ class TradingSession:
 
         Without a `calibration` (see `CojumpDetector.calibration`) it rejects far too often on real trades.
         """
-        calibration = calibration or Calibration()
+        calibration = _checked_calibration(calibration)
         z = float(self.measure(at).volatility_z / np.sqrt(calibration.mean_square))
         names = (
             _titled("Volatility jump test", calibration),
@@ -157,7 +163,7 @@ class LeverageEffect:
 
 
 def leverage_effect(
-    jumps: Iterable[Measurement], above: float = 0.0, calibration: Calibration | None = None
+    jumps: Iterable[Measurement | Cojump], above: float = 0.0, calibration: Calibration | None = None
 ) -> LeverageEffect:
     """Sum each jump's size times the change in spot variance there.
 
@@ -176,8 +182,15 @@ def leverage_effect(
 
     Bibinger, Neely and Winkelmann (2019), equations (25), (30), (31) and (33).
     """
-    calibration = calibration or Calibration()
-    rows = [(j.size, j.size_se, j.variance_after - j.variance_before, j.variance_change_se) for j in jumps]
+    calibration = _checked_calibration(calibration)
+    above = checks.number("above", above, 0, infinite=True)
+    try:
+        measured = [jump.measured if isinstance(jump, Cojump) else jump for jump in jumps]
+        rows = [
+            (j.size, j.size_se, j.variance_after - j.variance_before, j.variance_change_se) for j in measured
+        ]
+    except (AttributeError, TypeError) as problem:
+        raise ValueError("jumps must be a list of Measurement or Cojump, as from cojumps()") from problem
     table = np.array(rows).reshape(-1, 4)
     table = table[np.isfinite(table).all(axis=1) & (np.abs(table[:, 0]) > above)]
     found = effects_from(effect_terms(*table.T).sum(axis=0), calibration)
@@ -192,13 +205,15 @@ def leverage_effect(
     )
 
 
-def _integer_times(ts: ArrayLike) -> Ints:
-    times = np.asarray(ts)
-    if times.dtype.kind == "M":
-        times = times.astype("datetime64[ns]")
-    elif times.size and times.dtype.kind not in "iu":
-        raise ValueError(f"times must be integers or datetime64, not {times.dtype}")
-    return times.astype(np.int64)
+def _checked_calibration(calibration: Calibration | None) -> Calibration:
+    if calibration is None:
+        return Calibration()
+    if not isinstance(calibration, Calibration):
+        raise ValueError("calibration must be a Calibration, as from CojumpDetector.calibration, or None")
+    checks.number("calibration.mean", calibration.mean, -np.inf)
+    checks.number("calibration.mean_square", calibration.mean_square)
+    checks.number("calibration.degrees", calibration.degrees, infinite=True)
+    return calibration
 
 
 def _titled(name: str, calibration: Calibration) -> str:

@@ -1,4 +1,4 @@
-"""Where a price jump is and how large, through noise. Variances are per tick."""
+"""The place and size of a price jump in noisy ticks. Variances are per tick."""
 
 import math
 from typing import NamedTuple

@@ -6,14 +6,15 @@ import numpy as np
 from numba import njit
 
 from ..core.arrays import Floats, Ints
+from ..core.bipower import BIPOWER_SCALE
 from ..core.state import Stateful
 from .blocks import BlockRing
 from .preaveraging import split_clusters, window_weights
-from .sampler import STEPS_PER_PAGE
+from .sampler import STEPS_PER_BLOCK
 from .steps import Singles, fill_returns
 
 _SHORT_WINDOWS = 10
-# Columns of what is kept of each page: bipower products, their number, and the least price change.
+# Columns of what is kept of each block: bipower products, their number, and the least price change.
 _PRODUCTS, _PAIRS, _LEAST_CHANGE = range(3)
 
 
@@ -30,32 +31,33 @@ class ClusterDetector(Stateful):
         Returns in a pre-averaging window.
     threshold
         Local standard deviations that select a window.
-    session_pages
-        Pages in a session.
+    session_blocks
+        Blocks in a session.
     """
 
     saved = ("_past", "pages", "_selected", "_averaged")
 
-    def __init__(self, window: int, threshold: float, session_pages: int) -> None:
+    def __init__(self, window: int, threshold: float, session_blocks: int) -> None:
         self.window = window
         self.threshold = threshold
-        self._short = -(-_SHORT_WINDOWS * window // STEPS_PER_PAGE)
-        self._past = np.zeros((3, max(session_pages, 2 * self._short)))
+        self._short = -(-_SHORT_WINDOWS * window // STEPS_PER_BLOCK)
+        self._past = np.zeros((3, max(session_blocks, 2 * self._short)))
         self._past[_LEAST_CHANGE] = np.inf
         self.pages = 0
+        """Blocks in which the market had windows. The name is part of the saved state."""
         self._selected: list[int] = []
         self._averaged: list[float] = []
 
     def update(self, ring: BlockRing) -> list[Ints]:
-        """Look at the newest page. Return each finished cluster, as the steps at which its windows start."""
-        averaged = np.zeros(STEPS_PER_PAGE)
+        """Look at the newest block. Return each finished cluster, as the steps at which its windows start."""
+        averaged = np.zeros(STEPS_PER_BLOCK)
         market = ring.prices, ring.profiles, ring.count, ring.min_filled
         rule = window_weights(self.window), self.threshold, self._short
         found, self.pages = _scan(*market, *rule, self._past, self.pages, averaged)
         newest = ring.steps - self.window
         if found:
             slots = np.flatnonzero(averaged)
-            self._selected += (slots + newest + 1 - STEPS_PER_PAGE).tolist()
+            self._selected += (slots + newest + 1 - STEPS_PER_BLOCK).tolist()
             self._averaged += averaged[slots].tolist()
         if not self._selected:
             return []
@@ -70,7 +72,7 @@ class ClusterDetector(Stateful):
 
 @njit(cache=True, error_model="numpy")
 def _local_sd(past: Floats, count: int, skipped: int, short: int) -> float:
-    """The local standard deviation from all but the `skipped` newest pages; infinite while warming up."""
+    """The local standard deviation from all but the `skipped` newest blocks; infinite while warming up."""
     if count < short + skipped:
         return np.inf
     depth = past.shape[1]
@@ -84,14 +86,14 @@ def _local_sd(past: Floats, count: int, skipped: int, short: int) -> float:
         change = min(change, past[_LEAST_CHANGE, row])
         if age == short - 1:
             variance = products / pairs
-    return max(math.sqrt(np.pi / 2 * max(variance, products / pairs)), change / 2)
+    return max(math.sqrt(BIPOWER_SCALE * max(variance, products / pairs)), change / 2)
 
 
 @njit(cache=True, error_model="numpy")
 def _scan(
     prices: Singles,
     profiles: Floats,
-    pages: int,
+    blocks: int,
     min_filled: float,
     weights: Floats,
     threshold: float,
@@ -100,25 +102,25 @@ def _scan(
     count: int,
     selected: Floats,
 ) -> tuple[bool, int]:
-    """Put the newest page's windows that pass the threshold in `selected`, and add the page to `past`.
+    """Put the newest block's windows that pass the threshold in `selected`, and add the block to `past`.
 
-    Returns whether any passed, and the new `count` of pages in which the market had windows.
+    Returns whether any passed, and the new `count` of blocks in which the market had windows.
     """
     window = len(weights)
-    overlap = (window + STEPS_PER_PAGE - 1) // STEPS_PER_PAGE
+    overlap = (window + STEPS_PER_BLOCK - 1) // STEPS_PER_BLOCK
     span = 2 * overlap + 2
-    market = np.empty(span * STEPS_PER_PAGE, dtype=np.float32)
+    market = np.empty(span * STEPS_PER_BLOCK, dtype=np.float32)
     scales, returns = np.empty(len(market)), np.empty(len(market))
-    for page in range(span):
-        row = (pages - span + page) % len(profiles)
-        for slot in range(STEPS_PER_PAGE):
-            market[page * STEPS_PER_PAGE + slot] = prices[row, 0, slot]
-            scales[page * STEPS_PER_PAGE + slot] = 1 / math.sqrt(profiles[row])
+    for block in range(span):
+        row = (blocks - span + block) % len(profiles)
+        for slot in range(STEPS_PER_BLOCK):
+            market[block * STEPS_PER_BLOCK + slot] = prices[row, 0, slot]
+            scales[block * STEPS_PER_BLOCK + slot] = 1 / math.sqrt(profiles[row])
     fill_returns(market, min_filled, returns)
     limit = threshold * _local_sd(past, count, overlap, short)
     found, products, pairs, change = False, 0.0, 0, np.inf
-    for slot in range(STEPS_PER_PAGE):
-        last = len(market) - STEPS_PER_PAGE + slot
+    for slot in range(STEPS_PER_BLOCK):
+        last = len(market) - STEPS_PER_BLOCK + slot
         averaged = earlier = 0.0
         for lag in range(window):
             step = last + 1 - window + lag

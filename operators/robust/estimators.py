@@ -5,14 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats, Ints
+from ..core.bipower import bipower_per_bar
 from ..core.results import Estimate
 from .preaveraging import jump_size, preaverage, split_clusters, spot_spans
 from .regression import Loss, regress
 from .simulation import interval_offsets, simulate_errors, simulate_joint_errors
-from .spot import bar_moments, bipower, fill_variances, noisy_moments
+from .spot import bar_moments, fill_variances, noisy_moments
 
 _MAX_DRAWS = 100_000
+_MULTIPLIER = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,8 @@ class RobustFit:
 
     def estimate(self, regressor: int = 0, level: float = 0.95) -> Estimate:
         """One regressor's beta, and its interval at `level`."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, not {level}")
+        level = checks.fraction("level", level)
+        regressor = checks.count("regressor", regressor, -len(self.beta), len(self.beta) - 1)
         value = float(self.beta[regressor])
         low, high = (value + interval_offsets(self.errors, level)[:, regressor]).tolist()
         name = self.name if len(self.beta) == 1 else f"{self.name} {regressor}"
@@ -49,7 +52,8 @@ def robust_beta(
     *,
     quantile: Loss = 0.5,
     returns_per_day: int | None = None,
-    threshold: float = 7.0,
+    multiplier: float | None = None,
+    threshold: float = _MULTIPLIER,
     jumps: ArrayLike | None = None,
     spot_window: int = 60,
     draws: int = 999,
@@ -60,14 +64,17 @@ def robust_beta(
     Parameters
     ----------
     market, asset
-        Log returns, NaN where missing. `market` may have a column for each of several regressors.
+        Log returns of shape (bars,) or (days, bars), NaN where missing. `market` may have a last axis
+        of several regressors.
     quantile
         The quantile of the loss, or None for least squares.
-    returns_per_day, threshold
-        A jump is a return of any regressor beyond `threshold` bipower standard deviations of its own
-        day, later returns included. By default the whole sample is one day.
+    returns_per_day, multiplier
+        A jump is a return of any regressor beyond `multiplier` (7) bipower standard deviations of its
+        own day, later returns included. By default flat returns are one day.
+    threshold
+        Another name for `multiplier`.
     jumps
-        The jumps' rows, or a mask of them, in place of that rule.
+        A mask of the jumps, their rows or their (day, bar) pairs, in place of that rule.
     spot_window
         Returns in the spot variance on each side of a jump (m_n).
 
@@ -81,12 +88,14 @@ def robust_beta(
 
     Li, Todorov and Tauchen (2017), equation (7) and section 2.5.
     """
-    regressors, response = _checked(market, asset, quantile, draws)
-    _check_count("spot_window", spot_window, 2)
+    regressors, response, shape = _read_returns(market, asset)
+    per_day, multiplier = _per_day(returns_per_day, shape, 1), _multiplier(multiplier, threshold)
+    spot_window = checks.count("spot_window", spot_window, 2)
     if jumps is None:
-        selected = _over_threshold(regressors, 1, returns_per_day, threshold)
+        selected = _over_threshold(regressors, 1, per_day, multiplier)
     else:
-        selected = _given_jumps(jumps, len(response))
+        checks.same_order(asset=asset, jumps=jumps)
+        selected = checks.jump_mask("jumps", jumps, shape, per_day).reshape(-1)
     rows = np.flatnonzero(selected & _complete(regressors, response))
     spans = [(range(row - spot_window, row), range(row + 1, row + 1 + spot_window)) for row in rows]
     sample = _Sample(regressors[rows], response[rows], rows, regressors[rows], spans, None)
@@ -99,7 +108,8 @@ def preaveraged_beta(
     *,
     quantile: Loss = None,
     returns_per_day: int | None = None,
-    threshold: float = 7.0,
+    multiplier: float | None = None,
+    threshold: float = _MULTIPLIER,
     window: int = 36,
     spot_windows: int = 720,
     draws: int = 999,
@@ -109,8 +119,8 @@ def preaveraged_beta(
 
     Parameters
     ----------
-    market, asset, quantile, returns_per_day, threshold
-        As in `robust_beta`. The threshold applies to pre-averaged returns.
+    market, asset, quantile, returns_per_day, multiplier, threshold
+        As in `robust_beta`. The multiplier applies to pre-averaged returns.
     window, spot_windows
         Returns in a pre-averaging window (k_n), and windows in a spot variance (k'_n).
 
@@ -123,11 +133,12 @@ def preaveraged_beta(
 
     Li, Todorov and Tauchen (2017), equation (18) and Algorithm 1.
     """
-    regressors, response = _checked(market, asset, quantile, draws)
-    _check_count("window", window, 4, 600)
-    _check_count("spot_windows", spot_windows, 2 * window)
+    regressors, response, shape = _read_returns(market, asset)
+    window = checks.count("window", window, 4, 600)
+    spot_windows = checks.count("spot_windows", spot_windows, 2 * window)
+    per_day, multiplier = _per_day(returns_per_day, shape, window), _multiplier(multiplier, threshold)
     smooth, smooth_response = preaverage(regressors, window), preaverage(response, window)
-    selected = _over_threshold(smooth, window, returns_per_day, threshold)
+    selected = _over_threshold(smooth, window, per_day, multiplier)
     rows = np.flatnonzero(selected & _complete(smooth, smooth_response))
     clusters = [rows[places] for places in split_clusters(rows, smooth[rows], window)]
     sample = _Sample(
@@ -156,6 +167,9 @@ class _Sample:
 def _fit(
     sample: _Sample, regressors: Floats, response: Floats, loss: Loss, draws: int, seed: int
 ) -> RobustFit:
+    loss = None if loss is None else checks.fraction("quantile", loss)
+    draws = checks.count("draws", draws, 99, _MAX_DRAWS)
+    checks.generator(seed)
     name = "least-squares" if loss is None else "LAD" if loss == 0.5 else f"{loss:g}-quantile"
     name = f"{'pre-averaged ' if sample.window else ''}{name} jump beta"
     count = regressors.shape[1]
@@ -186,54 +200,56 @@ def _spot(residuals: Floats, span: range, window: int | None) -> Floats:
     return np.maximum((bar_moments(*pair) if window is None else noisy_moments(*pair, window))[:, 2], 0)
 
 
-def _over_threshold(values: Floats, lag: int, returns_per_day: int | None, threshold: float) -> Bools:
-    if not threshold > 0:
-        raise ValueError(f"threshold must be above 0, not {threshold}")
-    if returns_per_day is not None:
-        _check_count("returns_per_day", returns_per_day, 4 * lag)
-    day = returns_per_day or max(len(values), 1)
+def _over_threshold(values: Floats, lag: int, per_day: int | None, multiplier: float) -> Bools:
+    day = per_day or max(len(values), 1)
     selected = np.zeros(len(values), dtype=np.bool_)
     for start in range(0, len(values), day):
         # A short last day borrows from the one before it.
         whole_day = values[max(min(start, len(values) + lag - 1 - day), 0) :][: day - lag + 1]
-        limit = threshold * np.sqrt(bipower(whole_day[::lag]))
+        limit = multiplier * np.sqrt(bipower_per_bar(whole_day[::lag]))
         selected[start : start + day] = ((np.abs(values[start : start + day]) > limit) & (limit > 0)).any(
             axis=1
         )
     return selected
 
 
-def _given_jumps(jumps: ArrayLike, length: int) -> Bools:
-    given = np.asarray(jumps)
-    if given.dtype.kind == "b" and given.shape == (length,):
-        return given
-    if given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= length):
-        raise ValueError(f"jumps must be a mask of {length} values, or row numbers from 0 to {length - 1}")
-    return np.isin(np.arange(length), given)
-
-
 def _complete(regressors: Floats, response: Floats) -> Bools:
     return ~(np.isnan(regressors).any(axis=1) | np.isnan(response[:, 0]))
 
 
-def _checked(market: ArrayLike, asset: ArrayLike, quantile: Loss, draws: int) -> tuple[Floats, Floats]:
-    regressors, response = np.asarray(market, dtype=np.float64), np.asarray(asset, dtype=np.float64)
-    if regressors.ndim == 1:
-        regressors = regressors[:, None]
-    if regressors.ndim != 2 or not regressors.shape[1] or response.shape != regressors.shape[:1]:
+def _read_returns(market: ArrayLike, asset: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """Columns of the regressors and of the response, and the asset's shape: (bars,) or (days, bars)."""
+    checks.same_order(market=market, asset=asset)
+    regressors, response = checks.returns("market", market), checks.returns("asset", asset)
+    try:
+        # Here it is the market that may have the further axis.
+        response, regressors, shape = checks.series(response, regressors)
+    except ValueError:
         raise ValueError(
-            "market must have shape (returns,) or (returns, regressors), and asset (returns,); "
-            f"they have {np.shape(market)} and {response.shape}"
-        )
-    if np.isinf(regressors).any() or np.isinf(response).any():
-        raise ValueError("returns must be finite; write a missing one as NaN")
-    if quantile is not None and not 0 < quantile < 1:
-        raise ValueError(f"quantile must lie between 0 and 1, or be None for least squares, not {quantile}")
-    _check_count("draws", draws, 99, _MAX_DRAWS)
-    return regressors, response[:, None]
+            "asset must be one series of shape (bars,) or (days, bars), and market must have that shape, "
+            f"with or without a last axis of regressors; they have {response.shape} and {regressors.shape}"
+        ) from None
+    if not regressors.shape[1]:
+        raise ValueError("market must have one regressor or more, but its last axis is empty")
+    return regressors, response[:, None], shape
 
 
-def _check_count(name: str, value: int, least: int, most: int | None = None) -> None:
-    if not isinstance(value, int | np.integer) or value < least or (most is not None and value > most):
-        allowed = f"{least} or more" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name} must be a whole number, {allowed}, not {value}")
+def _per_day(returns_per_day: int | None, shape: tuple[int, ...], lag: int) -> int | None:
+    if returns_per_day is None and len(shape) == 1:
+        return None
+    per_day = checks.count(
+        "returns_per_day", shape[1] if returns_per_day is None else returns_per_day, 4 * lag
+    )
+    if len(shape) == 2 and per_day != shape[1]:
+        raise ValueError(f"returns_per_day is {per_day}, but the returns have {shape[1]} a day; leave it out")
+    return per_day
+
+
+def _multiplier(multiplier: float | None, threshold: float) -> float:
+    threshold = checks.number("threshold", threshold, infinite=True)
+    if multiplier is None:
+        return threshold
+    multiplier = checks.number("multiplier", multiplier, infinite=True)
+    if threshold not in (_MULTIPLIER, multiplier):
+        raise ValueError("threshold is another name for multiplier; give only multiplier")
+    return multiplier

@@ -1,35 +1,36 @@
-"""The pre-averaged jump regression, a page of the fine grid at a time."""
+"""The pre-averaged jump regression, a block of the fine grid at a time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core import ring
 from ..core.arrays import Ints
 from ..core.state import Stateful
 from .blocks import BlockRing
 from .detector import ClusterDetector
 from .preaveraging import LONGEST_CLUSTER, jump_size, spot_spans, synchronized_windows
 from .sample import RobustSample
-from .sampler import STEPS_PER_PAGE, Pages
+from .sampler import STEPS_PER_BLOCK, Blocks
 from .spot import noisy_moments
 
 MAX_CLUSTERS = 100
 
 
 class Progress(NamedTuple):
-    """What a page brought: the time and size of each new jump, and whether a spot window filled."""
+    """The outcome of a block: the time and size of each new jump, and whether a spot window filled."""
 
     jumps: list[tuple[int, float]]
     filled: bool
 
 
 class PreaveragedJumps(Stateful):
-    """Finds the market's jumps on the fine grid, and keeps in `book` what the betas need of each.
+    """Finds the market's jumps on the fine grid, and keeps their `RobustSample` in `book`.
 
     Parameters
     ----------
     step, horizon
-        A step's length and the trailing period covered, in the unit of the pages' times.
+        A step's length and the trailing period covered, in the unit of the blocks' times.
     session_steps
         Steps in a session.
     window, spot_windows
@@ -58,8 +59,10 @@ class PreaveragedJumps(Stateful):
         self.window = window
         self.spot_windows = spot_windows
         self.book = RobustSample(horizon, MAX_CLUSTERS, kinds=2)
-        self._ring = BlockRing(spot_windows + (LONGEST_CLUSTER + 3) * window + 3 * STEPS_PER_PAGE, min_filled)
-        self._detector = ClusterDetector(window, threshold, session_steps // STEPS_PER_PAGE)
+        self._ring = BlockRing(
+            spot_windows + (LONGEST_CLUSTER + 3) * window + 3 * STEPS_PER_BLOCK, min_filled
+        )
+        self._detector = ClusterDetector(window, threshold, session_steps // STEPS_PER_BLOCK)
         self._ends = np.zeros(len(self._ring.profiles), dtype=np.int64)
         # For each jump whose later window is still filling: time, first step, stop step, profile.
         self._waiting: list[list[float]] = []
@@ -67,26 +70,26 @@ class PreaveragedJumps(Stateful):
     @property
     def steps_watched(self) -> int:
         """Steps in which the market was dense enough to look for a jump."""
-        return self._detector.pages * STEPS_PER_PAGE
+        return self._detector.pages * STEPS_PER_BLOCK
 
-    def update(self, end: int, pages: Pages, width: int, profile: float) -> Progress:
-        """Take the pages that end at `end`. The market is symbol 0, and `profile` is its variance factor."""
-        ring, clusters, jumps, filled = self._ring, [], [], False
-        if end - self._ends[(ring.count - 1) % len(self._ends)] > STEPS_PER_PAGE * self.step:
-            self._append(end - STEPS_PER_PAGE * self.step, pages[:0], width, profile)
-            clusters = self._detector.update(ring)
-        self._append(end, pages, width, profile)
-        for cluster in clusters + self._detector.update(ring):
+    def update(self, end: int, blocks: Blocks, width: int, profile: float) -> Progress:
+        """Take the blocks that end at `end`. The market is symbol 0, and `profile` is its variance factor."""
+        clusters, jumps, filled = [], [], False
+        if end - ring.take(self._ends, self._ring.count - 1) > STEPS_PER_BLOCK * self.step:
+            self._append(end - STEPS_PER_BLOCK * self.step, blocks[:0], width, profile)
+            clusters = self._detector.update(self._ring)
+        self._append(end, blocks, width, profile)
+        for cluster in clusters + self._detector.update(self._ring):
             jumps += self._record(cluster)
-        while self._waiting and self._waiting[0][2] <= ring.steps:
+        while self._waiting and self._waiting[0][2] <= self._ring.steps:
             time, first, stop, factor = self._waiting.pop(0)
             self._measure(int(time), "after", range(int(first), int(stop)), factor)
             filled = True
         return Progress(jumps, filled)
 
-    def _append(self, end: int, pages: Pages, width: int, profile: float) -> None:
-        self._ends[self._ring.count % len(self._ends)] = end
-        self._ring.append(pages, width, profile)
+    def _append(self, end: int, blocks: Blocks, width: int, profile: float) -> None:
+        ring.put(self._ends, self._ring.count, end)
+        self._ring.append(blocks, width, profile)
 
     def _record(self, cluster: Ints) -> list[tuple[int, float]]:
         first, last = int(cluster[0]), int(cluster[-1])
@@ -96,9 +99,9 @@ class PreaveragedJumps(Stateful):
             return []
         size = float(jump_size(averaged[:, :1], self.window)[0])
         middle = (len(profile) - 1) // 2
-        page, slot = divmod(first + middle, STEPS_PER_PAGE)
-        time = int(self._ends[page % len(self._ends)]) - (STEPS_PER_PAGE - 1 - slot) * self.step
-        # The book knows a jump by its time, and a short page at the close can repeat one.
+        block, slot = divmod(first + middle, STEPS_PER_BLOCK)
+        time = int(ring.take(self._ends, block)) - (STEPS_PER_BLOCK - 1 - slot) * self.step
+        # The sample knows a jump by its time, and a short block at the close can repeat one.
         time = max(time, int(self.book.ledger.times.max(initial=0)) + 1)
         self.book.update(time, size, averaged[:, 0], averaged)
         before, after = spot_spans(first, last, self.window, self.spot_windows)

@@ -1,4 +1,4 @@
-"""What the robust betas keep of each jump."""
+"""The sample of the robust betas: rows and spot moments at each jump."""
 
 from collections.abc import Sequence
 
@@ -25,9 +25,9 @@ class RobustSample(Stateful):
     kinds
         Kinds of variance: 1 on bars, 2 with noise.
 
-    >>> book = RobustSample(horizon=100, capacity=10, kinds=1)
-    >>> book.update(1, 0.01, np.array([0.01]), np.array([[0.02, np.nan]]))
-    >>> book.betas([0.5], 2)
+    >>> sample = RobustSample(horizon=100, capacity=10, kinds=1)
+    >>> sample.update(1, 0.01, np.array([0.01]), np.array([[0.02, np.nan]]))
+    >>> sample.betas([0.5], 2)
     array([[ 2., nan]])
     """
 

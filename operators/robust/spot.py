@@ -8,20 +8,13 @@ The kinds are the diffusive part and, with noise, the noise. All are per samplin
 import numpy as np
 
 from ..core.arrays import Bools, Floats
+from ..core.bipower import bipower_per_bar
 from .preaveraging import moving_sums, preaverage, window_weights
 
 TRUNCATION = 4.0
 """A residual beyond this many bipower standard deviations is the asset's own jump, and is left out."""
 
 _LEAST_SHARE = 0.25
-
-
-def bipower(values: Floats, lag: int = 1) -> Floats:
-    """Each column's jump-robust variance, from values `lag` rows apart. NaN with no such pair."""
-    sizes = np.abs(values)
-    products = sizes[lag:] * sizes[:-lag]
-    pairs = np.count_nonzero(products >= 0, axis=0)
-    return np.pi / 2 * np.fmax(products, 0).sum(axis=0) / np.where(pairs, pairs, np.nan)
 
 
 def bar_moments(market: Floats, assets: Floats, beta: Floats) -> Floats:
@@ -78,7 +71,7 @@ def fill_variances(variances: Floats, present: Bools) -> Floats:
 def _truncate(market: Floats, assets: Floats, beta: Floats, lag: int) -> tuple[Floats, Floats]:
     """Ones for the rows kept, and their count, which is NaN where too few are."""
     residuals = assets - market[:, None] * np.nan_to_num(beta)
-    limit = TRUNCATION * np.sqrt(bipower(residuals, lag))
+    limit = TRUNCATION * np.sqrt(bipower_per_bar(residuals, lag=lag))
     # A price that seldom moves has no bipower, and its few moves are all the variance it has.
     kept = (np.abs(residuals) <= np.where(limit > 0, limit, np.inf)).astype(np.float64)
     count = kept.sum(axis=0)

@@ -1,5 +1,6 @@
 """Volatility jump regressions (Davies), on plain arrays."""
 
+from ..core import Estimate, HypothesisTest
 from .bootstrap import bootstrap_betas
 from .confirmation import VarianceCheck, check_jumps
 from .constancy import constant_beta_tests
@@ -8,6 +9,8 @@ from .regression import VolatilityBetas, volatility_betas
 from .windows import JumpWindows, jump_windows
 
 __all__ = [
+    "Estimate",
+    "HypothesisTest",
     "JumpWindows",
     "PredictiveRegression",
     "VarianceCheck",

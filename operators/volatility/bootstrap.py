@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numba import njit
 
+from ..core import checks
 from ..core.arrays import Floats
 from .changes import Sample, Units, measure
 from .fitting import Estimator, fit
@@ -24,14 +25,16 @@ def bootstrap_betas(
     estimator: Estimator = "damped",
     level: float = 0.95,
     draws: int = 999,
-    seed: int | None = None,
+    seed: int | None = 0,
 ) -> VolatilityBetas:
     """`volatility_betas`, with the basic bootstrap interval. All assets share the draws.
+
+    The same `seed` gives the same interval; None gives new draws in each call.
 
     Davies, Volatility jump regressions, Algorithm 2.
     """
     regression = Regression(Sample(windows), units, idiosyncratic)
-    return bootstrap([regression], [estimator], level, draws, np.random.default_rng(seed))[0][0]
+    return bootstrap([regression], [estimator], level, draws, checks.generator(seed))[0][0]
 
 
 def bootstrap(
@@ -42,7 +45,7 @@ def bootstrap(
     rng: np.random.Generator,
 ) -> list[list[VolatilityBetas]]:
     """Each regression's betas by each estimator, from one set of draws. They must share a sample."""
-    check_draws(draws)
+    draws = checked_draws(draws)
     results = [[regression.betas(estimator, level) for estimator in estimators] for regression in regressions]
     sample = regressions[0].sample
     jumps, _, window, width = sample.assets.shape
@@ -67,9 +70,8 @@ def bootstrap(
     ]
 
 
-def check_draws(draws: int) -> None:
-    if not 19 <= draws <= 100_000:
-        raise ValueError(f"draws must be from 19 to 100000, not {draws}")
+def checked_draws(draws: int) -> int:
+    return checks.count("draws", draws, 19, 100_000)
 
 
 def _refit(

@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numba import njit
 
+from ..core import checks
 from ..core.arrays import Floats
 from .rounding import noise_multiples
-from .windows import JumpWindows, fewest_returns
+from .windows import JumpWindows, checked_windows, fewest_returns
 
 Units = Literal["log", "sd", "variance"]
 _UNITS = get_args(Units)
@@ -25,7 +26,10 @@ _COARSE = 0.05
 
 
 class Changes(NamedTuple):
-    """Arrays of shape (jumps, lanes). An unusable jump has no size and an `asset_error` of 1."""
+    """Jumps in variance and their errors, in shape (jumps, lanes).
+
+    An unusable jump has no size and an `asset_error` of 1.
+    """
 
     market: Floats
     """The paper's change in h."""
@@ -49,9 +53,7 @@ class Sample:
     """Windows made ready for sums: zero where missing, and in units of the market's typical return."""
 
     def __init__(self, windows: JumpWindows) -> None:
-        market, assets, rounding = windows
-        if assets.shape[:-1] != market.shape or market.shape[1:-1] != (2,):
-            raise ValueError("windows must have the shapes that jump_windows gives them")
+        market, assets, rounding = checked_windows(windows)
         squares = market[np.isfinite(market)] ** 2
         scale = float(np.sqrt(squares.mean())) if squares.any() else 1.0
         self.market, self.assets, self.scale = market / scale, assets, scale
@@ -77,8 +79,7 @@ class Sample:
 
 def measure(sums: np.ndarray, rounding: np.ndarray, units: Units, idiosyncratic: bool) -> Changes:
     """Turn sums of products into jumps, after minus before, with the errors of equation (10)."""
-    if units not in _UNITS:
-        raise ValueError(f"units must be one of {', '.join(_UNITS)}, not {units!r}")
+    checks.choice("units", units, _UNITS)
     out = np.empty((5, len(sums), sums.shape[-1]), dtype=sums.dtype)
     levels = np.empty((2, 5, sums.shape[-1]), dtype=sums.dtype)
     _measure(sums, rounding, _UNITS.index(units), bool(idiosyncratic), levels, out)

@@ -1,15 +1,17 @@
-"""Whether the market's own returns bear a volatility jump out."""
+"""The test that the market's own spot variance changed at a volatility jump."""
 
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import get_args
 
 import numpy as np
 
+from ..core import checks
 from ..core.arrays import Floats
 from ..core.results import LEVELS, HypothesisTest
 from .changes import Units
-from .windows import JumpWindows, fewest_returns
+from .windows import JumpWindows, checked_windows, fewest_returns
 
 _WORDS = ("Volatility jump", "the market's spot variance did not change", "it rose or fell")
 
@@ -29,6 +31,7 @@ class VarianceCheck:
 
     def size(self, units: Units = "log") -> float:
         """After minus before; NaN if it could not be told."""
+        checks.choice("units", units, get_args(Units))
         convert = {"log": math.log, "sd": math.sqrt, "variance": float}[units]
         return math.nan if self.test.reason else convert(self.variance_after) - convert(self.variance_before)
 
@@ -47,7 +50,7 @@ def check_jumps(windows: JumpWindows) -> list[VarianceCheck]:
     >>> check.variance_before, check.variance_after, check.confirmed
     (1.0, 4.0, True)
     """
-    return [_check(sides) for sides in windows.market]
+    return [_check(sides) for sides in checked_windows(windows).market]
 
 
 def _check(sides: Floats) -> VarianceCheck:

@@ -5,9 +5,10 @@ from typing import Literal, get_args
 import numpy as np
 from numba import njit
 
+from ..core import checks
 from ..core.arrays import Floats
 from ..core.results import LEVELS, HypothesisTest
-from .bootstrap import check_draws
+from .bootstrap import checked_draws
 from .changes import Sample, Units
 from .regression import Regression
 from .windows import JumpWindows
@@ -24,7 +25,7 @@ def constant_beta_tests(
     idiosyncratic: bool = False,
     form: Form = "chi_square",
     draws: int = 999,
-    seed: int | None = None,
+    seed: int | None = 0,
 ) -> list[HypothesisTest]:
     """Test each asset's volatility jump beta for constancy.
 
@@ -40,18 +41,17 @@ def constant_beta_tests(
     Davies, Volatility jump regressions, Algorithm 1.
     """
     regression = Regression(Sample(windows), units, idiosyncratic)
-    return constancy(regression, form, draws, np.random.default_rng(seed))
+    return constancy(regression, form, checks.count("draws", draws, 0), checks.generator(seed))
 
 
 def constancy(
     regression: Regression, form: Form, draws: int, rng: np.random.Generator
 ) -> list[HypothesisTest]:
-    if form not in get_args(Form):
-        raise ValueError(f"form must be one of {', '.join(get_args(Form))}, not {form!r}")
+    checks.choice("form", form, get_args(Form))
     if form == "chi_square":
         statistic, p_value, critical = _chi_square(regression)
     else:
-        check_draws(draws)
+        draws = checked_draws(draws)
         slope = regression.slope("ols" if form == "printed" else "wtls")
         statistic, p_value, critical = _determinant(regression, slope, draws, rng)
     name = f"Constant volatility jump beta ({form})"

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import ring
 from ..core.arrays import Floats, widened
 from ..core.state import Stateful
 from .windows import JumpWindows, clean, fewest_returns
@@ -50,9 +51,10 @@ class EpisodeCutter(Stateful):
     def update(self, end: int, prices: Floats, profile: Floats, joined: bool = True) -> None:
         """Take a bar's closing prices. `joined` is false if a night or a break came before it."""
         self._values = widened(self._values, len(prices))
-        row = self._count % len(self._ends)
-        self._values[row, 0], self._values[row, 1] = prices, profile
-        self._ends[row], self._joined[row] = end, joined
+        values = ring.take(self._values, self._count)
+        values[0], values[1] = prices, profile
+        ring.put(self._ends, self._count, end)
+        ring.put(self._joined, self._count, joined)
         self._count += 1
 
     def flag(self, start: int, end: int, note: dict[str, Any]) -> Episode | None:
@@ -78,17 +80,19 @@ class EpisodeCutter(Stateful):
         for row in self._rows(since, int(self._ends.max()))[::-1]:
             if not np.isnan(latest).any():
                 break
-            latest = np.where(np.isnan(latest), self._values[row, 0], latest)
+            latest = np.where(np.isnan(latest), ring.take(self._values, row)[0], latest)
         return latest
 
     def _rows(self, after: int, until: int) -> np.ndarray:
-        """The ring's rows that end between two times, oldest first. The very oldest has no return."""
-        rows = np.arange(self._count + 1, self._count + len(self._ends)) % len(self._ends)
-        return rows[(self._ends[rows] > after) & (self._ends[rows] <= until)]
+        """The numbers of the bars that end between two times, in order. The oldest has no return."""
+        rows = np.arange(self._count + 1 - len(self._ends), self._count)
+        ends = ring.take(self._ends, rows)
+        return rows[(ends > after) & (ends <= until)]
 
     def _side(self, rows: np.ndarray) -> JumpWindows:
-        prices, profile = self._values[rows, 0], self._values[rows, 1]
-        returns = np.where(self._joined[rows, None], np.log(prices / self._values[rows - 1, 0]), np.nan)
+        prices, profile = ring.take(self._values[:, 0], rows), ring.take(self._values[:, 1], rows)
+        previous = ring.take(self._values[:, 0], rows - 1)
+        returns = np.where(ring.take(self._joined, rows)[:, None], np.log(prices / previous), np.nan)
         returns, prices, profile = (widened(part, self.window, axis=0) for part in (returns, prices, profile))
         return clean(returns[:, 0], returns, prices, profile, self.truncation)
 

@@ -13,6 +13,7 @@ from typing import Literal, get_args
 import numpy as np
 from numba import njit
 
+from ..core import checks
 from ..core.arrays import Floats
 from .changes import Changes
 
@@ -26,8 +27,7 @@ _SLOPE, _WEIGHT, _GRADIENT, _CURVATURE, _REACH, _LAST = range(6)
 
 def fit(changes: Changes, estimator: Estimator, start: Floats | None = None) -> Floats:
     """A slope for each lane. With `start`, go downhill from there instead of searching everywhere."""
-    if estimator not in get_args(Estimator):
-        raise ValueError(f"estimator must be one of {', '.join(get_args(Estimator))}, not {estimator!r}")
+    checks.choice("estimator", estimator, get_args(Estimator))
     jumps, square, product, noise, shared, own = changes.totals
     with np.errstate(divide="ignore", invalid="ignore"):
         if estimator in ("ols", "corrected_ols"):

@@ -172,7 +172,7 @@ class IndexJumpDetector(Stateful):
             return []
         before, start, bars, market = self._base
         bars, market = bars + 1, market + bar["market"]
-        size = math.log(bar["close"] / before) if bars <= 2 else math.nan
+        size = math.log(bar["close"]) - math.log(before) if bars <= 2 else math.nan
         sd = self._local_sd(bar["slot"]) * math.sqrt(bars)
         self.rule.update(np.array([size / math.sqrt(bars)]), bar["slot"])
         self._sd = (-1, math.nan)

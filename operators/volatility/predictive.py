@@ -1,10 +1,11 @@
-"""Whether the market's volatility jumps foretell returns."""
+"""Predictive regressions of forward returns on the market's volatility jumps."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Floats, Ints, widened
 from ..core.ledger import Ledger
 from ..core.state import Stateful
@@ -16,7 +17,10 @@ _FOREVER = 2**62
 
 @dataclass(frozen=True)
 class PredictiveRegression:
-    """Arrays of the shape of the forward returns without their first axis. NaN under 8 jumps."""
+    """Regressions of forward returns on jump sizes.
+
+    Arrays have the shape of the forward returns without their first axis, and are NaN under 8 jumps.
+    """
 
     intercept: Floats
     slope: Floats
@@ -47,17 +51,17 @@ def forward_returns(closes: ArrayLike, days: ArrayLike, horizons: ArrayLike) -> 
     >>> forward_returns([1.0, 1.0, np.e], days=[1], horizons=[1, 2])
     array([[ 1., nan]])
     """
-    prices = np.asarray(closes, dtype=np.float64)
-    starts, steps = np.asarray(days), np.asarray(horizons)
-    if prices.ndim not in (1, 2) or np.any(prices <= 0):
-        raise ValueError("closes must be positive or NaN, with one row for each session")
-    if any(array.ndim != 1 or (array.size and array.dtype.kind not in "iu") for array in (starts, steps)):
-        raise ValueError("days and horizons must be lists of whole numbers")
+    prices = checks.floats("closes", closes, positive=True)
+    starts, steps = checks.integers("days", days), checks.integers("horizons", horizons)
+    if prices.ndim not in (1, 2):
+        raise ValueError(f"closes must be of shape (sessions,) or (sessions, assets), not {prices.shape}")
+    if starts.ndim != 1 or steps.ndim != 1:
+        raise ValueError("days and horizons must be lists of whole numbers, such as [5]")
     if np.any((starts < 0) | (starts >= len(prices))) or np.any(steps < 1):
         raise ValueError(f"days must be rows of closes, 0 to {len(prices) - 1}, and horizons 1 or more")
     logs = widened(np.log(prices), len(prices) + 1, axis=0)
-    starts = starts.astype(np.int64)[:, None]
-    return logs[np.minimum(starts + steps.astype(np.int64), len(prices))] - logs[starts]
+    starts = starts[:, None]
+    return logs[starts + np.minimum(steps, len(prices) - starts)] - logs[starts]
 
 
 def predictive_regression(sizes: ArrayLike, forward: ArrayLike) -> PredictiveRegression:
@@ -79,7 +83,9 @@ def predictive_regression(sizes: ArrayLike, forward: ArrayLike) -> PredictiveReg
     """
     from scipy.special import stdtr
 
-    x, y = np.asarray(sizes, dtype=np.float64), np.asarray(forward, dtype=np.float64)
+    checks.same_order(sizes=sizes, forward=forward)
+    x = checks.floats("sizes", sizes, drop_infinite=True)
+    y = checks.floats("forward", forward, drop_infinite=True)
     if x.ndim != 1 or y.shape[:1] != x.shape:
         raise ValueError(f"forward must have a row for each of the sizes, not {y.shape} for {x.shape}")
     x = x.reshape(-1, *[1] * (y.ndim - 1))

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
+from ..core import checks
 from ..core.arrays import Floats, Ints
 from ..core.results import Estimate
 from .changes import Changes, Sample, Units, measure
@@ -20,7 +22,7 @@ _MIN_SIGNAL = 2.0
 
 @dataclass(frozen=True)
 class VolatilityBetas:
-    """Arrays over the assets. `betas[i]` is one asset's `Estimate`."""
+    """Volatility jump betas and their intervals, as arrays over the assets. `betas[i]` is an `Estimate`."""
 
     name: str
     value: Floats
@@ -51,7 +53,7 @@ class Regression:
     """Every asset's volatility jumps against the market's, for one kind of variance in one unit."""
 
     def __init__(self, sample: Sample, units: Units, idiosyncratic: bool) -> None:
-        self.sample, self.idiosyncratic = sample, idiosyncratic
+        self.sample, self.idiosyncratic = sample, checks.flag("idiosyncratic", idiosyncratic)
         self.units: Units = units
         self.changes: Changes = measure(sample.sums, sample.rounding, units, idiosyncratic)
         self.jumps: Ints = self.changes.totals[0].astype(np.int64)
@@ -67,8 +69,8 @@ class Regression:
         """With the closed-form interval, which only the weighted estimators have."""
         from scipy.special import ndtri
 
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}")
+        level = checks.fraction("level", level)
+        checks.choice("estimator", estimator, get_args(Estimator))
         value, (_, square, product, *_) = self.slope(estimator), self.changes.totals
         with np.errstate(divide="ignore", invalid="ignore"):
             fitted = product**2 / (square * (self.changes.asset**2).sum(axis=0))

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import checks
 from ..core.arrays import Bools, Floats
-from ..detection.same_day import bipower_per_bar, present_mean
+from ..core.bipower import bipower_per_bar, present_mean
 from .rounding import rounding_variance
 
 MIN_WINDOW = 6
+_MAX_WINDOW = 10**6
 _TINY = np.finfo(np.float64).tiny
 
 
@@ -22,6 +24,22 @@ class JumpWindows(NamedTuple):
     """Shape (jumps, 2, window, assets)."""
     rounding: Floats
     """Shape (jumps, 2, assets): the mean variance that rounding to the tick adds to a return."""
+
+
+def checked_windows(windows: JumpWindows) -> JumpWindows:
+    """`windows` as arrays of floats, if they have the shapes that `jump_windows` gives."""
+    try:
+        market, assets, rounding = (np.asarray(part, dtype=np.float64) for part in windows)
+    except (TypeError, ValueError):
+        raise ValueError("windows must be the result of jump_windows(market, assets, jumps)") from None
+    sides = (*market.shape[:1], 2)
+    if (
+        market.shape[:-1] != sides
+        or assets.shape[:-1] != market.shape
+        or rounding.shape != (*sides, assets.shape[-1])
+    ):
+        raise ValueError("windows must have the shapes that jump_windows gives them")
+    return JumpWindows(market, assets, rounding)
 
 
 def fewest_returns(window: int) -> int:
@@ -44,16 +62,18 @@ def jump_windows(
     Parameters
     ----------
     market, assets
-        Log returns, of shapes (bars,) and (bars,) or (bars, assets). NaN is missing.
+        Log returns, of shapes (bars,) or (days, bars); `assets` may have a last axis of assets.
+        NaN is missing.
     jumps
-        The bars that hold a jump, as positions or as a mask. Those too close for a variance to be
+        A mask of the jumps, their rows or their (day, bar) pairs. Those too close for a variance to be
         measured between them are one event, and a window stops at the next event.
     window
         Returns on each side, the paper's k.
     truncation
         Returns beyond this many of their own side's standard deviations are price jumps. None keeps all.
     profile
-        The market's time-of-day variance factor for each bar, which is taken out of all returns.
+        The market's time-of-day variance factor for each bar, or for each bar of a day. It is taken
+        out of all returns.
     prices
         The assets' prices at the end of each bar. With them, rounding to the tick is corrected for.
 
@@ -63,24 +83,22 @@ def jump_windows(
 
     Davies, Volatility jump regressions, equations (7) and (8).
     """
-    market = np.asarray(market, dtype=np.float64)
-    if market.ndim != 1 or not len(market):
-        raise ValueError(f"market must be one series of returns, not of shape {market.shape}")
-    if window < MIN_WINDOW:
-        raise ValueError(f"window must be {MIN_WINDOW} returns or more, not {window}")
-    if truncation is not None and not truncation > 0:
-        raise ValueError("truncation must be a positive number of standard deviations, or None")
-    assets = _columns("assets", assets, len(market))
-    factors = np.ones((len(market), 1)) if profile is None else _columns("profile", profile, len(market))
-    levels = np.full(assets.shape, np.nan) if prices is None else _columns("prices", prices, len(market))
-    if factors.shape[1] != 1 or not np.all(factors > 0):
-        raise ValueError("profile must hold one positive variance factor for each bar")
-    if levels.shape != assets.shape or np.any(levels <= 0):
-        raise ValueError(f"prices must be positive or NaN, and of the shape of assets, {assets.shape}")
-    rows, inside = _rows(_positions(jumps, len(market)), window, len(market))
+    checks.same_order(market=market, assets=assets, jumps=jumps, profile=profile, prices=prices)
+    market, assets, shape = checks.series(
+        checks.returns("market", market, drop_infinite=True),
+        checks.returns("assets", assets, drop_infinite=True),
+    )
+    if not len(market):
+        raise ValueError("market must hold one return or more")
+    window = checks.count("window", window, MIN_WINDOW, _MAX_WINDOW)
+    if truncation is not None:
+        truncation = checks.number("truncation", truncation, infinite=True)
+    factors = np.ones((len(market), 1)) if profile is None else _factors(profile, shape)
+    levels = np.full(assets.shape, np.nan) if prices is None else _levels(prices, shape, assets.shape[1])
+    rows, inside = _rows(np.flatnonzero(checks.jump_mask("jumps", jumps, shape)), window, len(market))
 
     def cut(values: Floats) -> Floats:
-        return np.where(inside[..., None] & np.isfinite(values[rows]), values[rows], np.nan)
+        return np.where(inside[..., None], values[rows], np.nan)
 
     return clean(cut(market[:, None])[..., 0], cut(assets), cut(levels), factors[rows], truncation)
 
@@ -133,22 +151,18 @@ def _mean(values: Floats, empty: float = 0.0) -> Floats:
     return np.nan_to_num(present_mean(values, axis=-2), nan=empty)[..., None, :]
 
 
-def _columns(name: str, values: ArrayLike, bars: int) -> Floats:
-    array = np.asarray(values, dtype=np.float64)
-    if array.ndim not in (1, 2) or len(array) != bars:
-        raise ValueError(f"{name} must have a row for each of the market's {bars} bars, not {array.shape}")
-    return array[:, None] if array.ndim == 1 else array
+def _factors(profile: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    factors = checks.floats("profile", profile, positive=True)
+    if factors.shape not in (shape, shape[-1:], (*shape, 1)) or np.isnan(factors).any():
+        raise ValueError(f"profile must hold a variance factor, not NaN, for each bar of shape {shape}")
+    return np.resize(factors, shape).reshape(-1, 1)
 
 
-def _positions(jumps: ArrayLike, bars: int) -> np.ndarray:
-    given = np.asarray(jumps)
-    if given.dtype.kind == "b" and given.shape == (bars,):
-        return np.flatnonzero(given)
-    if given.ndim != 1 or (given.size and (given.dtype.kind not in "iu" or given.min() < 0)):
-        raise ValueError(f"jumps must be a list of bar positions from 0, or a mask of {bars} bars")
-    if given.size and given.max() >= bars:
-        raise ValueError(f"jumps names bar {given.max()}, but there are only {bars} bars")
-    return np.unique(given).astype(np.int64)
+def _levels(prices: ArrayLike, shape: tuple[int, ...], width: int) -> Floats:
+    levels = checks.floats("prices", prices, positive=True, drop_infinite=True)
+    if levels.shape != (*shape, width) and (levels.shape, width) != (shape, 1):
+        raise ValueError(f"prices must have the shape of assets, {(*shape, width)}, not {levels.shape}")
+    return levels.reshape(-1, width)
 
 
 def _rows(flagged: np.ndarray, window: int, bars: int) -> tuple[np.ndarray, Bools]:

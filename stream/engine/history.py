@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...operators.core import ring
 from ...operators.core.arrays import Bools, Floats, Ints, widened
-from ...operators.core.state import Stateful
+from ...operators.core.state import State, Stateful
 
 
 class Window(NamedTuple):
@@ -34,15 +35,22 @@ class History(Stateful):
         self._ends = np.zeros(depth, dtype=np.int64)
         self._jumps = np.zeros(depth, dtype=np.bool_)
 
+    def set_state(self, state: State) -> None:
+        """Continue at the depth now reserved. Bars that the saved ring did not reach back to are NaN."""
+        depth = len(self._ends)
+        super().set_state(state)
+        self._values = ring.resized(self._values, self.count, depth, np.nan)
+        self._ends = ring.resized(self._ends, self.count, depth, 0)
+        self._jumps = ring.resized(self._jumps, self.count, depth, False)
+
     def append(
         self, end: int, prices: Floats, returns: Floats, sd: Floats, profile: Floats, market_jump: bool
     ) -> None:
         self._values = widened(self._values, len(prices))
-        row = self.count % len(self._ends)
-        values = self._values[row]
+        values = ring.take(self._values, self.count)
         values[0], values[1], values[2], values[3] = prices, returns, sd, profile
-        self._ends[row] = end
-        self._jumps[row] = market_jump
+        ring.put(self._ends, self.count, end)
+        ring.put(self._jumps, self.count, market_jump)
         self.count += 1
 
     def window(self, start: int, stop: int) -> Window:
@@ -50,6 +58,6 @@ class History(Stateful):
         depth = len(self._ends)
         if stop > self.count or start < self.count - depth:
             raise IndexError(f"bars {start} to {stop - 1} are not among the last {depth} of {self.count}")
-        rows = np.arange(start, stop) % depth
-        prices, returns, sd, profile = (self._values[rows, column] for column in range(4))
-        return Window(prices, returns, sd, profile, self._ends[rows], self._jumps[rows])
+        bars = np.arange(start, stop)
+        prices, returns, sd, profile = (ring.take(self._values[:, column], bars) for column in range(4))
+        return Window(prices, returns, sd, profile, ring.take(self._ends, bars), ring.take(self._jumps, bars))

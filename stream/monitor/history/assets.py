@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....operators.core import ring
 from ....operators.core.arrays import Ints
 from ....operators.core.state import State, Stateful
 from ...engine.output import Event, Row
@@ -111,7 +112,7 @@ class AssetHistory(Stateful):
             self._cojump_counts = np.pad(self._cojump_counts, (0, more))
         numbers = (np.nan if event[name] is None else event[name] for name in _COJUMP_FIELDS)
         record = (parse_time(event["ts"]), COJUMP_KINDS.index(event["kind"]), *numbers)
-        self._cojumps[column, self._cojump_counts[column] % COJUMPS] = record
+        ring.put(self._cojumps[column], int(self._cojump_counts[column]), record)
         self._cojump_counts[column] += 1
 
     def cojumps(self, column: int | None) -> tuple[np.ndarray, int]:

@@ -65,7 +65,7 @@ class TestHedgingScores(Battery):
         assert operator.read() == {"half": wanted}
 
 
-class TestBookExposure(Battery):
+class TestPortfolioExposure(Battery):
     notionals = np.array([1.0, 1.0])
 
     def make(self):

@@ -44,11 +44,11 @@ def test_a_calibration_needs_enough_probes_and_never_narrows_an_interval():
     assert found.volatility_p_value(6.0)[2] == pytest.approx(2 * stats.t.sf(2, 4))
 
 
-class TestBook(Battery):
+class TestCojumpSample(Battery):
     def make(self):
-        book = CojumpSample(horizon=100, large=1.0)
-        book.widen(3)
-        return book
+        sample = CojumpSample(horizon=100, large=1.0)
+        sample.widen(3)
+        return sample
 
     def inputs(self, rng, steps):
         return (
@@ -66,14 +66,14 @@ class TestBook(Battery):
         return operator.effects(np.arange(3))
 
     def test_each_region_equals_the_array_function(self):
-        book = self.make()
+        sample = self.make()
         symbols, times, kinds, measures = inputs = self.inputs(np.random.default_rng(1), 200)
-        self.update(book, *inputs)
-        book.mark_market(150, 160)
+        self.update(sample, *inputs)
+        sample.mark_market(150, 160)
         kinds[150:161], size = MARKET, measures[:, 0]
         words = {"all": True, "up": size > 0, "down": size < 0, "large": np.abs(size) > 1}
         words |= {"market": kinds == MARKET, "idiosyncratic": kinds == IDIOSYNCRATIC}
-        effects = book.effects(np.array([2, 0]))
+        effects = sample.effects(np.array([2, 0]))
         for index, region in enumerate(REGIONS):
             rows = (symbols == 2) & (times > 99)
             for word in region.split("_"):
@@ -84,18 +84,18 @@ class TestBook(Battery):
             np.testing.assert_allclose([array[index, 0] for array in found], wanted)
 
     def test_a_symbol_keeps_its_newest_jumps(self):
-        book, count = self.make(), MOST_JUMPS + 50
+        sample, count = self.make(), MOST_JUMPS + 50
         measures = random_jumps(np.random.default_rng(2), count)
-        book.add(np.minimum(np.arange(count), 1), np.zeros(count, int), np.zeros(count, int), measures)
-        effects = book.effects(np.arange(2))
+        sample.add(np.minimum(np.arange(count), 1), np.zeros(count, int), np.zeros(count, int), measures)
+        effects = sample.effects(np.arange(2))
         assert effects.jumps[0].tolist() == [1, MOST_JUMPS]
         assert effects.value[0, 1] == pytest.approx(measures[50:, 0] @ measures[50:, 2])
 
     def test_only_calibrated_symbols_are_in_the_false_discovery_rate(self):
-        book = self.make()
-        self.update(book, *self.inputs(np.random.default_rng(3), 50))
-        book.calibrate(np.array([0, 2]), Calibration([0, 0], [1, 1], [30, 30]))
-        q_values, p_values = book.retest(np.arange(3))[1][0], book.effects(np.arange(3)).p_value[0]
+        sample = self.make()
+        self.update(sample, *self.inputs(np.random.default_rng(3), 50))
+        sample.calibrate(np.array([0, 2]), Calibration([0, 0], [1, 1], [30, 30]))
+        q_values, p_values = sample.retest(np.arange(3))[1][0], sample.effects(np.arange(3)).p_value[0]
         assert np.isnan(q_values[1])
         assert q_values[[0, 2]] == pytest.approx(stats.false_discovery_control(p_values[[0, 2]]))
 

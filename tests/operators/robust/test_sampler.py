@@ -24,25 +24,25 @@ class TestStepSampler(Battery):
         return random_ticks(rng, steps)
 
     def update(self, operator, *ticks):
-        return [page.tobytes() for page in operator.update(*ticks, 1000, 10**6)]
+        return [block.tobytes() for block in operator.update(*ticks, 1000, 10**6)]
 
     def read(self, operator):
         return operator.get_state()
 
 
-def test_pages_match_a_plain_version_wherever_the_watermark_falls():
+def test_blocks_match_a_plain_version_wherever_the_watermark_falls():
     rng = np.random.default_rng(1)
     symbol, ts, price = random_ticks(rng, 5000)
     ts[0], close = 1000, int(ts[-1])
     steps = defaultdict(list)
     for name, time, value in zip(symbol, ts, price, strict=True):
         steps[name, max(-(-(time - 1000) // 5), 1) - 1].append(np.float32(value))
-    pages = defaultdict(lambda: np.full(12, np.nan))
+    blocks = defaultdict(lambda: np.full(12, np.nan))
     for (name, step), values in steps.items():
         last = max(count for count in (1, 3, 5) if count <= len(values))
-        pages[min(1000 + 60 * (step // 12 + 1), close), name][step % 12] = np.median(values[-last:])
-    expected = {key: page for key, page in pages.items() if np.isfinite(page).sum() >= 2}
-    assert len(expected) < len(pages)
+        blocks[min(1000 + 60 * (step // 12 + 1), close), name][step % 12] = np.median(values[-last:])
+    expected = {key: block for key, block in blocks.items() if np.isfinite(block).sum() >= 2}
+    assert len(expected) < len(blocks)
 
     for cuts in [], np.sort(rng.integers(1, 5000, 200)):
         sampler, found, watermark = StepSampler(5), [], 0
@@ -51,11 +51,13 @@ def test_pages_match_a_plain_version_wherever_the_watermark_falls():
             fresh = list(sampler.update(symbol[rows], ts[rows], price[rows], 1000, close))
             previous, watermark = watermark, ts[rows[-1]] - 1 if len(rows) else watermark
             fresh += list(sampler.advance(watermark))
-            assert all(page["ts"] > previous for page in fresh)
+            assert all(block["ts"] > previous for block in fresh)
             found += fresh
         found += list(sampler.advance(close))
         assert len(found) == len(expected)
-        np.testing.assert_equal({(page["ts"], page["symbol"]): page["prices"] for page in found}, expected)
+        np.testing.assert_equal(
+            {(block["ts"], block["symbol"]): block["prices"] for block in found}, expected
+        )
 
 
 def returns_of(prices, min_filled=0.4):

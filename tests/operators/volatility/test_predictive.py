@@ -38,7 +38,7 @@ def test_bad_closes_days_and_horizons_are_refused(given):
         forward_returns(*given)
 
 
-class TestForwardBook(Battery):
+class TestForwardReturns(Battery):
     steps = 160
 
     def make(self):
@@ -61,7 +61,7 @@ class TestForwardBook(Battery):
 
     def test_it_equals_the_array_functions(self):
         days, sizes, closes = given = self.inputs(np.random.default_rng(2), 40)
-        book = self.make()
-        self.update(book, *given)
+        sample = self.make()
+        self.update(sample, *given)
         expected = predictive_regression(sizes, forward_returns(closes, days, [1, 5]))
-        np.testing.assert_allclose(self.read(book).t, expected.t)
+        np.testing.assert_allclose(self.read(sample).t, expected.t)
