@@ -25,7 +25,7 @@ def constant_beta_tests(
     idiosyncratic: bool = False,
     form: Form = "chi_square",
     draws: int = 999,
-    seed: int | None = 0,
+    seed: int | None = None,
 ) -> list[HypothesisTest]:
     """Test each asset's volatility jump beta for constancy.
 
@@ -37,6 +37,8 @@ def constant_beta_tests(
         `printed` simulates the determinant statistic at the OLS slope, as the paper does, and rejects
         too often. `determinant` simulates it at the `wtls` slope. `chi_square` compares the least
         weighted sum of squares with its limit, and needs no draws.
+    seed
+        Of the two simulated forms. By default each call has new draws.
 
     Davies, Volatility jump regressions, Algorithm 1.
     """

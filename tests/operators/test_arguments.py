@@ -192,11 +192,11 @@ def test_a_profile_of_one_day_serves_every_day():
     np.testing.assert_array_equal(by_day.assets, flat.assets)
 
 
-def test_simulations_are_seeded_by_default():
+def test_simulations_repeat():
     low = volatility.bootstrap_betas(WINDOWS, draws=99).low
     assert np.isfinite(low).all() and (low == volatility.bootstrap_betas(WINDOWS, draws=99).low).all()
     tests = partial(volatility.constant_beta_tests, WINDOWS, form="determinant")
-    assert tests() == tests() != tests(seed=1)
+    assert tests(seed=0) == tests(seed=0) != tests(seed=1)
 
 
 def test_trades_may_have_pandas_times_and_cojumps_need_no_unpacking():
