@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.arrays import Floats
 from ..core.bipower import bipower_per_bar
-from ..core.bipower import present_mean as present_mean
 
 
 def same_day_threshold(returns: ArrayLike, multiplier: float) -> Floats:

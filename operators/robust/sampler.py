@@ -14,7 +14,6 @@ BLOCK = np.dtype(
     [("ts", np.int64), ("symbol", np.int32), ("filled", np.int32), ("prices", np.float32, (STEPS_PER_BLOCK,))]
 )
 """One symbol's block: its end, how many steps had a tick, and each step's price or NaN."""
-PAGE = BLOCK  # The name that stream/analyses imports.
 
 Blocks = NDArray[np.void]
 

@@ -25,7 +25,7 @@ def constant_beta_tests(
     idiosyncratic: bool = False,
     form: Form = "chi_square",
     draws: int = 999,
-    seed: int | None = None,
+    seed: int | None = 0,
 ) -> list[HypothesisTest]:
     """Test each asset's volatility jump beta for constancy.
 
@@ -38,7 +38,7 @@ def constant_beta_tests(
         too often. `determinant` simulates it at the `wtls` slope. `chi_square` compares the least
         weighted sum of squares with its limit, and needs no draws.
     seed
-        Of the two simulated forms. By default each call has new draws.
+        Seeds the simulated forms. None gives new draws in each call.
 
     Davies, Volatility jump regressions, Algorithm 1.
     """

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...operators.core.bipower import bipower_per_bar, present_mean
 from ...operators.detection.drift import DriftWatch
-from ...operators.detection.same_day import bipower_per_bar, present_mean, same_day_threshold
+from ...operators.detection.same_day import same_day_threshold
 from ..times import format_time
 from .grid import Session
 from .interfaces import MARKET, Analysis, Bar, Panel

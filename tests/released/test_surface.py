@@ -8,7 +8,9 @@ import pytest
 from tests.released.surface import describe
 
 # Results that were wrong or could not be repeated, and the defaults that mend them.
-MENDED = {("jumpwatch.operators.volatility.bootstrap_betas", "seed")}
+MENDED = {
+    (f"jumpwatch.operators.volatility.{name}", "seed") for name in ("bootstrap_betas", "constant_beta_tests")
+}
 
 
 @pytest.fixture(scope="module")

@@ -24,13 +24,13 @@ class LeverageAnalysis(Analysis):
     """Emits each `cojump` that the tick stage finds, and estimates the leverage effect from them."""
 
     name = "leverage"
-    saved = ("_book", "_publisher", "_market", "_status", "_levels", "_cojumps")
+    saved = ("_sample", "_publisher", "_market", "_status", "_levels", "_cojumps")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
         self._settings = panel.settings.leverage
-        self._book = CojumpSample(panel.settings.horizon, self._settings.large)
-        self._publisher = Publisher(self._book, self._settings.discovery_rate)
+        self._sample = CojumpSample(panel.settings.horizon, self._settings.large)
+        self._publisher = Publisher(self._sample, self._settings.discovery_rate)
         self._market = MarketSpans()
         self._status = np.empty(0, np.int8)
         self._levels: Floats = np.empty((2, 0))
@@ -46,7 +46,7 @@ class LeverageAnalysis(Analysis):
         records, closing = bar.records.get(CojumpOperator.name), bar.end == bar.session.close
         if records is None and bar.market_jump is None and not closing:
             return
-        self._book.widen(self.panel.width)
+        self._sample.widen(self.panel.width)
         changed: list[Ints] = []
         rows: list[Row] = []
         if bar.market_jump is not None:
@@ -54,7 +54,7 @@ class LeverageAnalysis(Analysis):
         if records is not None and records["jump_ts"].any():
             changed += self._take_jumps(records[records["jump_ts"] > 0], out)
         if closing:
-            changed += [self._book.expire(bar.end), self._book.holders()]
+            changed += [self._sample.expire(bar.end), self._sample.holders()]
             rows = self._end_sessions(records)
             self._market.clear()
         if any(map(len, changed)):
@@ -73,7 +73,7 @@ class LeverageAnalysis(Analysis):
             "leverage": {
                 "cojumps": self._cojumps,
                 "symbols_analysed": len(analysed),
-                "symbols_calibrated": int(self._book.calibration(analysed).calibrated.sum()),
+                "symbols_calibrated": int(self._sample.calibration(analysed).calibrated.sum()),
                 "left_out": {
                     "reason": self._thin,
                     "symbols": sorted(names[np.flatnonzero(self._status == _THIN)]),
@@ -81,7 +81,7 @@ class LeverageAnalysis(Analysis):
                 "discoveries": {
                     region: sorted(names[np.flatnonzero(row)]) for region, row in found if row.any()
                 },
-                "regressions": regressions(self.panel, self._book, levels),
+                "regressions": regressions(self.panel, self._sample, levels),
             }
         }
 
@@ -94,7 +94,7 @@ class LeverageAnalysis(Analysis):
     def _market_jumped(self, start: int, end: int) -> Ints:
         span = (start - self._settings.coincidence, end + self._settings.coincidence)
         self._market.jumped(*span)
-        return self._book.mark_market(*span)
+        return self._sample.mark_market(*span)
 
     def _take_jumps(self, jumps: Records, out: Output) -> list[Ints]:
         """Emit the events, and return the symbols whose estimates they change."""
@@ -142,7 +142,7 @@ class LeverageAnalysis(Analysis):
         whole = np.isfinite(change)
         symbols = jumps["symbol"][whole].astype(np.int64)
         measures = np.column_stack([jumps["size"], jumps["size_se"], change, jumps["variance_change_se"]])
-        self._book.add(symbols, jumps["jump_ts"][whole], kinds[whole], measures[whole])
+        self._sample.add(symbols, jumps["jump_ts"][whole], kinds[whole], measures[whole])
         return [*changed, symbols]
 
     def _end_sessions(self, records: Records | None) -> list[Row]:
@@ -153,7 +153,7 @@ class LeverageAnalysis(Analysis):
         symbols, variance = ended["symbol"].astype(np.int64), ended["session_variance"]
         analysed = np.isfinite(variance)
         if analysed.any():
-            self._book.calibrate(symbols[analysed], _calibration(ended[analysed]))
+            self._sample.calibrate(symbols[analysed], _calibration(ended[analysed]))
             self._levels = widened(self._levels, self.panel.width, 0) * (
                 1 - DAY / self.panel.settings.horizon
             )
@@ -166,7 +166,7 @@ class LeverageAnalysis(Analysis):
         self._status[symbols] = status
         if not len(news):
             return []
-        news = np.setdiff1d(news, self._book.holders())
+        news = np.setdiff1d(news, self._sample.holders())
         reasons = [self._thin if self._status[column] == _THIN else NO_JUMP for column in news]
         names = [self.panel.symbols[column] for column in news]
         return estimate_rows(names, "dle", "all", np.nan, jumps=0, reason=reasons)

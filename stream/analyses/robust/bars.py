@@ -24,26 +24,26 @@ class RobustBetas(Analysis):
 
     name = "robust_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
-    saved = ("book", "_waiting")
+    saved = ("_sample", "_waiting")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
         self.spot_bars = panel.settings.robust.spot_bars or min(max(HOUR // panel.grid.interval, 24), 240)
         self.lookback = self.spot_bars + 1
-        self.book = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
+        self._sample = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
         self._reporter = Reporter(panel, self.name, None)
         self._waiting = WaitingJumps(due=lambda jump: jump["index"] + self.spot_bars)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         jumped = bar.market_jump is not None
         if jumped:
-            self.book.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], bar.returns[None])
+            self._sample.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], bar.returns[None])
             self._measure("before", bar.index - self.spot_bars, -1)
             self._waiting.add(bar)
         if filled := self._waiting.pop_due(bar):
             self._measure("after", filled["index"], 0)
         if jumped or filled or bar.end == bar.session.close:
-            self._reporter.report(self.book, bar, out, jumped, bool(filled))
+            self._reporter.report(self._sample, bar, out, jumped, bool(filled))
 
     def _measure(self, side: str, start: int, jump: int) -> None:
         """Take the moments of the bars from `start` on. The jump is at their end `jump`, 0 or -1."""
@@ -51,5 +51,5 @@ class RobustBetas(Analysis):
         # Every bar is brought to the jump's time of day.
         profile = np.nan_to_num(window.profile[:, MARKET], nan=1.0)
         returns = np.delete(window.returns * np.sqrt(profile[jump] / profile)[:, None], jump, axis=0)
-        beta = self.book.betas([0.5], self.panel.width)[0]
-        self.book.set_moments(int(window.ends[jump]), side, bar_moments(returns[:, MARKET], returns, beta))
+        beta = self._sample.betas([0.5], self.panel.width)[0]
+        self._sample.set_moments(int(window.ends[jump]), side, bar_moments(returns[:, MARKET], returns, beta))

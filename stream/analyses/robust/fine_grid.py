@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ....operators.core.arrays import Floats, Ints
 from ....operators.robust.online import PreaveragedJumps
 from ....operators.robust.preaveraging import preaverage
-from ....operators.robust.sampler import PAGE, StepSampler
+from ....operators.robust.sampler import BLOCK, StepSampler
 from ....operators.robust.steps import step_returns
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel, Records, TickOperator
@@ -18,16 +18,16 @@ from ...settings import Settings
 from ...times import format_time
 from .reporting import Reporter, simulate_intervals
 
-# With fewer of its steps filled, the market's page counts as a gap and nothing is stored.
+# With fewer of its steps filled, the market's block counts as a gap and nothing is stored.
 _LEAST_MARKET_STEPS = 3
-_NO_PAGES = np.empty(0, dtype=PAGE)
+_NO_BLOCKS = np.empty(0, dtype=BLOCK)
 
 
 class FineGrid(TickOperator):
     """Samples every symbol each `robust.step`, and hands over a record for twelve steps at a time."""
 
     name = "fine_grid"
-    record = PAGE
+    record = BLOCK
     saved = ("_sampler",)
 
     def __init__(self, settings: Settings, grid: Grid) -> None:
@@ -42,11 +42,11 @@ class FineGrid(TickOperator):
         return (
             self._sampler.update(symbol, ts, price, segment.open, segment.close)
             if self._enabled
-            else _NO_PAGES
+            else _NO_BLOCKS
         )
 
     def advance(self, watermark: int) -> Records:
-        return self._sampler.advance(watermark) if self._enabled else _NO_PAGES
+        return self._sampler.advance(watermark) if self._enabled else _NO_BLOCKS
 
 
 class PreaveragedBetas(Analysis):
@@ -67,12 +67,12 @@ class PreaveragedBetas(Analysis):
         self._found = 0
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        pages = bar.records.get(FineGrid.name)
+        blocks = bar.records.get(FineGrid.name)
         closing = bar.end == bar.session.close
-        if pages is None and not closing:
+        if blocks is None and not closing:
             return
         jumps, filled = [], False
-        for group in () if pages is None else _by_end(pages):
+        for group in () if blocks is None else _by_end(blocks):
             first = group[0]
             if first["symbol"] == MARKET and first["filled"] >= _LEAST_MARKET_STEPS:
                 profile = float(bar.profile[MARKET])
@@ -89,7 +89,7 @@ class PreaveragedBetas(Analysis):
 
     def warm_up(self) -> None:
         if self.panel.settings.robust.preaveraging:
-            self._new_operator().update(0, _NO_PAGES, 1, 1.0)
+            self._new_operator().update(0, _NO_BLOCKS, 1, 1.0)
             preaverage(step_returns(np.ones((2, 4), dtype=np.float32), 1.0), 4)
 
     def _new_operator(self) -> PreaveragedJumps:
@@ -105,6 +105,6 @@ class PreaveragedBetas(Analysis):
         )
 
 
-def _by_end(pages: Records) -> list[Records]:
-    ends = pages["ts"]
-    return [pages] if ends[0] == ends[-1] else np.split(pages, np.flatnonzero(np.diff(ends)) + 1)
+def _by_end(blocks: Records) -> list[Records]:
+    ends = blocks["ts"]
+    return [blocks] if ends[0] == ends[-1] else np.split(blocks, np.flatnonzero(np.diff(ends)) + 1)

@@ -17,4 +17,13 @@ def _queue_waiting_jumps(panel: dict[str, Any]) -> None:
         factor["_waiting"] = {"_jumps": jumps}
 
 
-CHANGES: list[tuple[str, Callable[[Any], None]]] = [("panel_stage", _queue_waiting_jumps)]
+def _rename_samples(panel: dict[str, Any]) -> None:
+    for name, old in (("robust_betas", "book"), ("leverage", "_book")):
+        if part := panel["analyses"].get(name):
+            part["_sample"] = part.pop(old)
+
+
+CHANGES: list[tuple[str, Callable[[Any], None]]] = [
+    ("panel_stage", _queue_waiting_jumps),
+    ("panel_stage", _rename_samples),
+]

@@ -82,14 +82,14 @@ def test_a_snapshot_larger_than_a_message_comes_back_whole(site):
         writer = TransactionalWriter(kafka, topic)
         await writer.open(topic)
         snapshots = Snapshots(kafka, topic, 0, writer)
-        assert await snapshots.load() is None
+        assert await snapshots.load("worker_snapshot") is None
         for values in (large, small):
             await snapshots.save({"values": values})
             await writer._producer.begin_transaction()
             for _ in range(30):
                 await writer._producer.send_and_wait(topic, b"never committed", b"manifest", 0)
             await writer.open(topic)
-            assert np.array_equal((await snapshots.load())["values"], values)
+            assert np.array_equal((await snapshots.load("worker_snapshot"))["values"], values)
         await writer.close()
 
     asyncio.run(round_trips())
