@@ -35,6 +35,8 @@ class Segment(NamedTuple):
     close: int
     first_slot: int
     session: Session
+    thin: bool = False
+    """Whether it lies in extended hours, before `session.open` or after `session.close`."""
 
 
 class Grid:
@@ -46,6 +48,8 @@ class Grid:
         self.session_length: int = sum(self.calendar.regular_periods)
         """Trading time in a regular session, in nanoseconds."""
         self.bars_per_session: int = sum(map(self._bars_in, self.calendar.regular_periods))
+        self.thin_bars_per_session: int = 0
+        """Bars of extended hours. They have slots of their own, from 0."""
         if not 4 <= self.bars_per_session <= MAX_BARS_PER_SESSION:
             raise InputError(
                 f"an interval of {format_duration(self.interval)} makes {self.bars_per_session} bars a "

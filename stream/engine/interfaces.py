@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...operators.core.arrays import Floats, Ints, widened
 from ...operators.core.state import State, Stateful
+from ...operators.detection.prints import CheckedPrints
 from ..settings import Settings
 from .grid import Grid, Segment, Session
 from .history import History
@@ -103,6 +104,10 @@ class Bar:
     """Each symbol's time-of-day variance factor for this bar; its mean over a session is 1."""
     records: Mapping[str, Records]
     """Tick operators' records by name, absent if none: by time, then column. `symbol` is a column."""
+    thin: bool
+    """Whether it lies in extended hours. Such a bar is not in the history, and `index` is the last that is."""
+    prints: CheckedPrints
+    """Each symbol's move since its last price, and whether to believe it."""
     market_jump: Event | None = None
     """The `market_jump` event of this bar. An analysis may add JSON-ready fields to it."""
 
@@ -119,6 +124,9 @@ class Panel:
     """The volatility index's column."""
     betas: dict[str, Floats] = field(default_factory=dict)
     """The latest betas by estimator and column, to be scored out of sample. Saved by the engine."""
+
+    positions: dict[str, float] = field(default_factory=dict)
+    """The book's notionals by symbol, at the latest prices. They may change at any bar."""
 
     @property
     def width(self) -> int:
@@ -144,6 +152,9 @@ class Analysis(Stateful):
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {}
     """The function that runs each kind of job that this analysis submits."""
 
+    sees_thin_bars: ClassVar[bool] = False
+    """Whether `on_bar` also gets the bars of extended hours."""
+
     lookback: int = 0
     """Bars of history that it reads, the current one included. Set it in `__init__`."""
 
@@ -153,8 +164,15 @@ class Analysis(Stateful):
     def on_bar(self, bar: Bar, out: Output) -> None:
         """Take a bar, which is already in the history."""
 
+    def on_retraction(self, end: int) -> None:
+        """Forget the market jump of the bar that ended at `end`: its price has proved false.
+
+        It comes before `on_bar` of the bar that showed this, which is where to publish what has changed.
+        The history no longer holds that price, nor the returns to it and back.
+        """
+
     def on_session_close(self, session: Session, out: Output) -> None:
-        """Called after `on_bar` of the session's last bar."""
+        """Called after `on_bar` of the last bar of the session's regular hours."""
 
     def summary(self) -> dict[str, Any]:
         """Entries for summary.json. Changes nothing."""

@@ -9,6 +9,7 @@ from numba import njit
 
 from ...operators.core.arrays import Floats
 from ...operators.core.state import State, Stateful, copy_plain
+from ...operators.detection.prints import CheckedPrints
 from ..settings import Settings
 from .feed_watch import FeedWatch
 from .grid import Grid, Segment
@@ -38,6 +39,7 @@ class PanelStage(Stateful):
         symbols = first_symbols(settings)
         self._history = History()
         self.panel = Panel(settings, grid, self._history, symbols, 1 if settings.vix else None)
+        self.panel.positions = dict(settings.betas.positions)
         self.closed = 0
         """The end of the latest closed bar."""
         self._asleep = True
@@ -126,6 +128,8 @@ class PanelStage(Stateful):
             sd,
             profile,
             records,
+            False,
+            CheckedPrints(returns, np.zeros(len(prices)), np.zeros(len(prices), np.bool_), False),
         )
         self._history.append(end, prices, returns, sd, profile, abs(size) > threshold)
         for analysis in self.analyses:

@@ -86,6 +86,10 @@ class Sampler(Stateful):
         """From now on, take a tick no later than its symbol's latest as a duplicate."""
         self._open["seen_until"] = self._open["at"]
 
+    def seen_until(self, symbol: int) -> int:
+        """The time up to which a symbol's ticks are duplicates."""
+        return int(self._open["seen_until"][symbol]) if symbol < len(self._open) else 0
+
     def has_seen(self, symbol: int) -> bool:
         return symbol < len(self._open) and bool(self._open["at"][symbol])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...operators.core.state import State, Stateful
 from ..settings import Settings
-from .counts import FUTURE, OUTCOMES
+from .counts import DUPLICATE, FUTURE, LATE, OUTCOMES, USED
 from .grid import Grid
 from .interfaces import MARKET, Named, Records, TickOperator
 from .output import Output
@@ -95,6 +95,8 @@ class TickStage(Stateful):
         """Take ticks, and return the early warnings that they set off."""
         out = Output()
         newest = self._validator.newest(source)
+        if ticks.opens is not None and ticks.opens.any():
+            self._discount(ticks[ticks.opens])
         self._take(self._validator.validate(ticks, source, self._counts), newest, out)
         return out
 
@@ -136,6 +138,15 @@ class TickStage(Stateful):
                 self._post(operator.name, operator.advance(end))
         outbox, self._outbox = self._outbox, {}
         return Handover(self.closed, self.symbols, {name: joined(parts) for name, parts in outbox.items()})
+
+    def _discount(self, opens: Ticks) -> None:
+        """Take a bar file's opens off the counts that they are about to join, which are of its rows."""
+        for code, ts in zip(opens.codes.tolist(), opens.ts.tolist(), strict=True):
+            number = self._validator.numbers.get(opens.names[code])
+            if number is not None and ts <= self._sampler.seen_until(number):
+                self._counts[DUPLICATE] -= 1
+            elif number is not None or len(self.symbols) < self._validator.limit:
+                self._counts[USED if ts > self.closed else LATE] -= 1
 
     def _widen(self) -> None:
         self._width = len(self.symbols)

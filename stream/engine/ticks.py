@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...operators.core.arrays import Floats, Ints
+from ...operators.core.arrays import Bools, Floats, Ints
 from ..errors import InputError
 
 MAX_SYMBOL_LENGTH = 64
@@ -25,6 +25,8 @@ class Ticks:
     codes: NDArray[np.int32]
     price: Floats
     names: Sequence[str]
+    opens: Bools | None = None
+    """Marks the ticks that a reader added for a bar's opening price. They are used, but not counted."""
 
     @classmethod
     def from_columns(cls, ts: ArrayLike, symbol: Iterable[str], price: ArrayLike) -> "Ticks":
@@ -50,4 +52,5 @@ class Ticks:
         return len(self.ts)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Ticks":
-        return Ticks(self.ts[rows], self.codes[rows], self.price[rows], self.names)
+        opens = None if self.opens is None else self.opens[rows]
+        return Ticks(self.ts[rows], self.codes[rows], self.price[rows], self.names, opens)

@@ -31,7 +31,7 @@ class TickValidator(Stateful):
     saved = ("symbols", "_clocks", "_former")
 
     def __init__(self, settings: Settings, interval: int) -> None:
-        self._limit = settings.max_symbols
+        self.limit = settings.max_symbols
         self._leap = max(settings.max_leap, settings.lateness, interval)
         self.symbols = first_symbols(settings)
         self._clocks: dict[str, NDArray[np.void]] = {}
@@ -109,7 +109,7 @@ class TickValidator(Stateful):
         if name not in self.numbers:
             if not 0 < len(name) <= MAX_SYMBOL_LENGTH or not name.isprintable():
                 return -1 - BAD_SYMBOL
-            if len(self.symbols) >= self._limit:
+            if len(self.symbols) >= self.limit:
                 return -1 - TOO_MANY_SYMBOLS
             self.numbers[str(name)] = len(self.symbols)
             self.symbols.append(str(name))

@@ -39,6 +39,15 @@ class BetaSettings(Section):
     positions: dict[str, _Notional] = Field(default_factory=dict)
     """The book: notional by symbol, negative if short. Or the path of a CSV file of symbol, notional."""
 
+    quantities: dict[str, _Notional] = Field(default_factory=dict)
+    """More of the book: units by symbol, which are marked to the latest price."""
+
+    positions_file: Path | None = None
+    """The file that `positions` and `quantities` came from. A live run reads it again when it changes."""
+
+    announcement_names: dict[datetime, str] = Field(default_factory=dict)
+    """The names of those `announcements` that have one."""
+
     announcements: tuple[datetime, ...] = ()
     """Times of scheduled news, in the calendar's zone unless they have an offset. Or the path of a list."""
 

@@ -1,6 +1,6 @@
 """The whole of the settings."""
 
-from datetime import date, time
+from datetime import date, datetime, time
 
 from pydantic import Field, model_validator
 
@@ -36,6 +36,9 @@ class Settings(Section):
 
     early_closes: dict[date, time] = Field(default_factory=dict)
     """Days that end early although the calendar says otherwise, with the local closing time."""
+
+    rolls: dict[str, tuple[datetime, ...]] = Field(default_factory=dict)
+    """By symbol, the times from which its prices are of another contract. No move spans one."""
 
     interval: Duration | None = None
     """The length of a bar, 1s to 1h. Default: a bar tape's own, else 1m."""

@@ -10,10 +10,15 @@ from ..times import parse_duration
 # These may change between runs; every other setting binds.
 _FREE: dict[str, Any] = {
     **dict.fromkeys(("tapes", "kafka", "live", "alerts", "server"), True),
-    **dict.fromkeys(("closed_days", "early_closes", "lateness", "max_leap", "max_symbols"), True),
+    **dict.fromkeys(
+        ("closed_days", "early_closes", "extra_days", "rolls", "lateness", "max_leap", "max_symbols"), True
+    ),
     **dict.fromkeys(("draws", "workers", "max_pending_jobs"), True),
-    "detection": {"silent_after"},
-    "betas": {"positions", "announcements", "movers", "break_rate"},
+    "detection": {"silent_after", "threshold"},
+    "betas": {
+        *("positions", "quantities", "positions_file", "announcements", "announcement_names"),
+        *("movers", "break_rate", "exclude"),
+    },
     "leverage": {"characteristics"},
 }
 
@@ -24,7 +29,8 @@ def binding_settings(settings: Settings) -> dict[str, Any]:
     for name, value in settings.model_dump(mode="json", exclude=_FREE).items():
         is_section = isinstance(value, dict)
         flat |= {f"{name}.{key}": item for key, item in value.items()} if is_section else {name: value}
-    return flat
+    # Extended hours are watched apart from the regular session, so they may come and go.
+    return flat | ({"hours": "regular"} if flat.get("hours") == "extended" else {})
 
 
 def resume_settings(settings: Settings, saved: Mapping[str, Any], where: str) -> Settings:
