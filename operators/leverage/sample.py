@@ -1,5 +1,7 @@
 """Every symbol's cojumps over a trailing horizon, and the estimates that they give."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, widened
@@ -64,10 +66,12 @@ class CojumpSample(Stateful):
         """Drop the jumps that are past the horizon, and return their symbols."""
         return self._drop(self._times <= now - self.horizon)
 
-    def mark_market(self, start: int, end: int) -> Ints:
-        """Count the jumps from `start` to `end` as the market's, and return the symbols that this changes."""
-        changed = (self._times >= start) & (self._times <= end) & (self._kinds != MARKET)
-        self._kinds[changed] = MARKET
+    def reclassify(self, start: int, end: int, kinds_at: Callable[[Ints], Ints]) -> Ints:
+        """Look up the kinds of the jumps from `start` to `end` again, and return the symbols that change."""
+        rows = np.flatnonzero((self._times >= start) & (self._times <= end))
+        kinds = kinds_at(self._times[rows])
+        changed = rows[kinds != self._kinds[rows]]
+        self._kinds[rows] = kinds
         return self._symbols[changed]
 
     def calibrate(self, symbols: Ints, calibration: Calibration) -> None:

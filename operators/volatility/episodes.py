@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import ring
-from ..core.arrays import Floats, widened
+from ..core.arrays import Bools, Floats, widened
 from ..core.state import Stateful
 from .windows import JumpWindows, clean, fewest_returns
 
@@ -38,7 +38,7 @@ class EpisodeCutter(Stateful):
         self._count = 0
         self._values = np.full((depth, 2, 1), np.nan)
         self._ends = np.full(depth, -1, dtype=np.int64)
-        self._joined = np.zeros(depth, dtype=np.bool_)
+        self._joined = np.zeros((depth, 1), dtype=np.bool_)
         self._notes: list[dict[str, Any]] = []
         self._before: list[Floats] = []
         self._last_end = self._due = -1
@@ -48,14 +48,22 @@ class EpisodeCutter(Stateful):
         """Those of the episode that is waiting for its second window, if there is one."""
         return self._notes
 
-    def update(self, end: int, prices: Floats, profile: Floats, joined: bool = True) -> None:
-        """Take a bar's closing prices. `joined` is false if a night or a break came before it."""
+    def update(self, end: int, prices: Floats, profile: Floats, joined: Bools | bool = True) -> None:
+        """Take a bar's closing prices. `joined` is false where a night, a break or a split came before."""
+        self._joined = widened(self._joined, len(prices), False)
         self._values = widened(self._values, len(prices))
         values = ring.take(self._values, self._count)
         values[0], values[1] = prices, profile
         ring.put(self._ends, self._count, end)
-        ring.put(self._joined, self._count, joined)
+        ring.take(self._joined, self._count)[:] = joined
         self._count += 1
+
+    def forget(self, time: int, column: int) -> bool:
+        """Drop a false price from the bar that holds `time`. False if no such bar has been taken."""
+        rows = self._rows(time - 1, int(self._ends.max()))
+        if len(rows):
+            ring.take(self._values, int(rows[0]))[0, column] = np.nan
+        return bool(len(rows))
 
     def flag(self, start: int, end: int, note: dict[str, Any]) -> Episode | None:
         """Mark a jump between two times. If it cuts the last episode's window short, return that episode."""
@@ -92,7 +100,7 @@ class EpisodeCutter(Stateful):
     def _side(self, rows: np.ndarray) -> JumpWindows:
         prices, profile = ring.take(self._values[:, 0], rows), ring.take(self._values[:, 1], rows)
         previous = ring.take(self._values[:, 0], rows - 1)
-        returns = np.where(ring.take(self._joined, rows)[:, None], np.log(prices / previous), np.nan)
+        returns = np.where(ring.take(self._joined, rows), np.log(prices / previous), np.nan)
         returns, prices, profile = (widened(part, self.window, axis=0) for part in (returns, prices, profile))
         return clean(returns[:, 0], returns, prices, profile, self.truncation)
 

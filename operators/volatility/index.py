@@ -112,6 +112,14 @@ class IndexJumpDetector(Stateful):
             found += [] if self._doubted > 0 else self._settle()
         return found
 
+    def add_market(self, market_return: float, market_sd: float, closed: bool) -> None:
+        """Take the market's return over the last step, late. `closed` says if that step closed its bar."""
+        if not closed:
+            self._market[0] += market_return
+            self._market[1] += market_sd * market_sd
+        elif self._waiting:
+            self._waiting["market"] = float(np.nansum([self._waiting["market"], market_return]))
+
     def pause(self) -> list[IndexJump]:
         """Trading has stopped, for a break or for the day: no change is measured across this."""
         found = self._give_up()

@@ -125,6 +125,14 @@ class ForwardReturns(Stateful):
                 self._jumps.amend(time, **{f"close_{age:.0f}": prices})
         self._session += 1
 
+    def rescale(self, factors: Floats) -> None:
+        """Bring the closes so far into new units: each symbol's price has been multiplied by its factor."""
+        for age in (0, *self.horizons):
+            closes = self._jumps.per_symbol(f"close_{age}", len(factors)) * factors
+            for time, row in zip(self._jumps.times.tolist(), closes, strict=True):
+                if not np.isnan(row).all():
+                    self._jumps.amend(time, **{f"close_{age}": row})
+
     def regressions(self, width: int) -> PredictiveRegression:
         """Shaped (horizons, symbols)."""
         closes = np.stack([self._jumps.per_symbol(f"close_{age}", width) for age in (0, *self.horizons)], 1)

@@ -24,7 +24,7 @@ class LeverageAnalysis(Analysis):
     """Emits each `cojump` that the tick stage finds, and estimates the leverage effect from them."""
 
     name = "leverage"
-    saved = ("_sample", "_publisher", "_market", "_status", "_levels", "_cojumps")
+    saved = ("_sample", "_publisher", "_market", "_status", "_levels", "_cojumps", "_retracted")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
@@ -36,32 +36,36 @@ class LeverageAnalysis(Analysis):
         self._levels: Floats = np.empty((2, 0))
         """Fading sums over sessions: of each symbol's variance, and of 1."""
         self._cojumps = 0
+        self._retracted: list[list[int]] = []
+        """The spans of market jumps that have been retracted since the last bar."""
         self._thin = (
             f"too thin for tick-level estimates: under {self._settings.min_changes} price changes a session"
         )
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        if math.isnan(bar.returns.item(MARKET) + bar.sd.item(MARKET)):
-            self._market.was_blind(bar.start + 1, bar.end)
+        spans = self._follow_market(bar)
         records, closing = bar.records.get(CojumpOperator.name), bar.end == bar.session.close
-        if records is None and bar.market_jump is None and not closing:
+        if records is None and not spans and not closing:
             return
         self._sample.widen(self.panel.width)
-        changed: list[Ints] = []
+        changed = [self._sample.reclassify(start, end, self._market.kinds) for start, end in spans]
         rows: list[Row] = []
-        if bar.market_jump is not None:
-            changed.append(self._market_jumped(bar.start, bar.end))
         if records is not None and records["jump_ts"].any():
             changed += self._take_jumps(records[records["jump_ts"] > 0], out)
         if closing:
             changed += [self._sample.expire(bar.end), self._sample.holders()]
             rows = self._end_sessions(records)
-            self._market.clear()
+            self._market.expire(bar.session.open - self._settings.coincidence)
         if any(map(len, changed)):
             rows = (
                 self._publisher.rows(self.panel.symbols, np.unique(np.concatenate(changed)), closing) + rows
             )
         out.emit_rows("estimates", bar.end, self.name, rows)
+
+    def on_retraction(self, end: int) -> None:
+        if segment := self.panel.grid.segment_at(end):
+            self._retracted.append(self._span(self.panel.grid.bar_start(end, segment), end))
+            self._market.retract(*self._retracted[-1])
 
     def summary(self) -> dict[str, Any]:
         names = np.array(self.panel.symbols, dtype=object)
@@ -91,15 +95,31 @@ class LeverageAnalysis(Analysis):
         for jump in TradingSession(ts, np.exp(log_price)).cojumps():
             jump.calibration.critical_value()
 
-    def _market_jumped(self, start: int, end: int) -> Ints:
-        span = (start - self._settings.coincidence, end + self._settings.coincidence)
-        self._market.jumped(*span)
-        return self._sample.mark_market(*span)
+    def _span(self, start: int, end: int) -> list[int]:
+        return [start - self._settings.coincidence, end + self._settings.coincidence]
+
+    def _follow_market(self, bar: Bar) -> list[list[int]]:
+        """Note what the market did, and return the spans in which that may change a cojump's kind."""
+        spans, self._retracted = self._retracted, []
+        # The price that shows up a false one has no return, but it does show that the market stood still.
+        if not spans and math.isnan(bar.returns.item(MARKET) + bar.sd.item(MARKET)):
+            self._market.was_blind(bar.start + 1, bar.end)
+        if not math.isnan(bar.prices.item(MARKET)):
+            spans += self._market.confirm()
+        if bar.market_jump is not None:
+            spans.append(self._span(bar.start, bar.end))
+            self._market.jumped(spans[-1][0], spans[-1][1], confirmed=not bar.prints.unconfirmed[MARKET])
+        return spans
+
+    def _market_jumped(self, ts: int) -> Ints:
+        start, end = self._span(ts, ts)
+        self._market.jumped(start, end)
+        return self._sample.reclassify(start, end, self._market.kinds)
 
     def _take_jumps(self, jumps: Records, out: Output) -> list[Ints]:
         """Emit the events, and return the symbols whose estimates they change."""
         jumps = jumps[np.lexsort((jumps["jump_ts"], jumps["symbol"], jumps["ts"]))]
-        changed = [self._market_jumped(ts, ts) for ts in jumps["jump_ts"][jumps["symbol"] == MARKET].tolist()]
+        changed = [self._market_jumped(ts) for ts in jumps["jump_ts"][jumps["symbol"] == MARKET].tolist()]
         kinds = self._market.kinds(jumps["jump_ts"])
         change = jumps["variance_after"] - jumps["variance_before"]
         calibration = _calibration(jumps)
@@ -133,7 +153,7 @@ class LeverageAnalysis(Analysis):
                 "one side of the jump has no whole bin of ticks, or no time passed in it": np.isnan(
                     change[row]
                 ),
-                "the market had no price at the time, or was still warming up": kinds[row] == UNKNOWN,
+                "the market had no confirmed price at the time, or was warming up": kinds[row] == UNKNOWN,
             }
             if any(reasons.values()):
                 event["reason"] = "; ".join(reason for reason, applies in reasons.items() if applies)

@@ -19,6 +19,7 @@ from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
 from ...times import MINUTE, format_time
 from .estimates import emit_estimates, run_inference
+from .market import StandingMarket
 from .predictive import predictive_rows
 
 _JOB = "volatility_inference"
@@ -32,9 +33,10 @@ class VolatilityJumps(Analysis):
 
     name = "volatility"
     jobs: ClassVar = {_JOB: run_inference}
+    sees_thin_bars = True  # A split shows first there.
     saved = (
-        "_index", "_cutter", "_sample", "_forward", "_counts", "_market_jumps", "_prices", "_last_end",
-        "_joined", "_published",
+        "_index", "_cutter", "_sample", "_forward", "_counts", "_market", "_prices", "_last_end", "_joined",
+        "_published",
     )  # fmt: skip
 
     def __init__(self, panel: Panel) -> None:
@@ -58,28 +60,36 @@ class VolatilityJumps(Analysis):
         self._sample = Ledger(settings.horizon, own.max_jumps)
         self._forward = ForwardReturns(tuple(sorted(set(own.forward_sessions))))
         self._counts = {"jumps": 0, "episodes": 0, "confirmed": 0}
-        self._market_jumps: list[list[Any]] = []
+        self._market = StandingMarket()
         self._prices = np.empty(0)
         self._last_end = 0
-        self._joined = self._published = False
+        self._joined = np.empty(0, np.bool_)
+        """By column, whether the step under way has a return."""
+        self._published = False
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         if self.panel.vix is None:
             return
-        jumps = self._index.pause() if bar.start != self._last_end else []
-        self._keep_prices(bar)
-        if bar.market_jump:
-            self._market_jumps = [*self._market_jumps[-15:], [bar.end, bar.market_jump["id"]]]
+        rescaled = bar.prints.rescaled
+        if rescaled.any():
+            self._forward.rescale(np.exp(rescaled))
+        if bar.thin:
+            return
         slot, within = divmod(bar.slot, self._index_step)
+        market = self._market.update(bar)
+        if not math.isnan(market.confirmed_return):
+            self._index.add_market(market.confirmed_return, market.confirmed_sd, closed=within == 0)
+        jumps = self._index.pause() if bar.start != self._last_end or rescaled.item(self.panel.vix) else []
+        self._keep_prices(bar)
         since = bar.start - within * self.panel.grid.interval - self._settings.lag
         jumps += self._index.update(
             bar.end,
             slot,
             bar.prices.item(self.panel.vix),
             within == self._index_step - 1 or bar.closes_segment,
-            bar.returns.item(MARKET),
+            market.log_return,
             bar.sd.item(MARKET),
-            bool(self._market_jumps) and self._market_jumps[-1][0] > since,
+            self._market.jumped_since(since),
         )
         if bar.closes_segment and not self._always_open:
             jumps += self._index.pause()
@@ -87,6 +97,13 @@ class VolatilityJumps(Analysis):
         ended.append(self._cutter.filled())
         if any(ended) or bar.end == bar.session.close:
             self._conclude([episode for episode in ended if episode], bar, out)
+
+    def on_retraction(self, end: int) -> None:
+        if self.panel.vix is None:
+            return
+        self._market.retract(end)
+        if not self._cutter.forget(end, MARKET) and len(self._prices):
+            self._prices[MARKET] = np.nan
 
     def on_session_close(self, session: Session, out: Output) -> None:
         if self.panel.vix is not None:
@@ -105,27 +122,24 @@ class VolatilityJumps(Analysis):
             volatility_betas(JumpWindows(returns[..., 0], returns, np.zeros((MIN_JUMPS, 2, 2))))
 
     def _keep_prices(self, bar: Bar) -> None:
-        """Give the episode cutter the latest fresh prices, once a step."""
+        """Give the episode cutter the latest fresh prices that can be believed, once a step."""
         if bar.opens_segment or bar.start != self._last_end:
-            self._joined, self._prices = False, np.empty(0)
-        self._last_end, prices = bar.end, bar.prices
+            self._joined, self._prices = np.empty(0, np.bool_), np.empty(0)
+        self._last_end, same_units = bar.end, bar.prints.rescaled == 0
+        prices = np.where(bar.prints.unconfirmed & same_units, np.nan, bar.prices)
+        self._joined = widened(self._joined, len(prices), False) & same_units
         if self._step > 1:
             self._prices = prices = np.where(np.isnan(prices), widened(self._prices, len(prices)), prices)
             if (bar.slot + 1) % self._step and not bar.closes_segment:
                 return
             self._prices = np.empty(0)
         self._cutter.update(bar.end, prices, bar.profile, self._joined)
-        self._joined = True
+        self._joined = np.ones(len(prices), np.bool_)
 
     def _market_jump(self, start: int, end: int) -> str | None:
         """The id of the market jump nearest to an index bar, of those within the lag of it."""
-        lag, interval = self._settings.lag, self.panel.grid.interval
-        near = [
-            (max(start + 1 - time, time - end, 0), time, jump_id)
-            for time, jump_id in self._market_jumps
-            if start - lag < time < end + lag + interval
-        ]
-        return min(near)[2] if near else None
+        lag = self._settings.lag
+        return self._market.nearest_jump(start, end, lag, lag + self.panel.grid.interval)
 
     def _announce(self, jump: IndexJump, now: int, out: Output) -> Episode | None:
         """Emit the alert. Returns the episode before it, if this jump ends that one."""

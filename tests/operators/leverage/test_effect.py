@@ -69,7 +69,7 @@ class TestCojumpSample(Battery):
         sample = self.make()
         symbols, times, kinds, measures = inputs = self.inputs(np.random.default_rng(1), 200)
         self.update(sample, *inputs)
-        sample.mark_market(150, 160)
+        sample.reclassify(150, 160, lambda times: np.full(len(times), MARKET))
         kinds[150:161], size = MARKET, measures[:, 0]
         words = {"all": True, "up": size > 0, "down": size < 0, "large": np.abs(size) > 1}
         words |= {"market": kinds == MARKET, "idiosyncratic": kinds == IDIOSYNCRATIC}
