@@ -27,6 +27,12 @@ Config = Annotated[
 Market = Annotated[str | None, text_option("SYMBOL", "The symbol that stands for the market. Default: SPY.")]
 Vix = Annotated[str | None, text_option("SYMBOL", "The volatility index, to find volatility jumps.")]
 CalendarName = Annotated[str | None, text_option("CODE", "An exchange's code, or 24/7. Default: XNYS.")]
+Hours = Annotated[
+    str | None,
+    text_option(
+        "HOURS", "regular, extended, or local periods such as 09:00-11:30,13:00-15:00. Default: regular."
+    ),
+]
 Interval = Annotated[str | None, text_option("DURATION", "Bar length. Default: a bar tape's own, else 1m.")]
 Threshold = Annotated[
     float | None,
@@ -64,7 +70,7 @@ def settings_from(context: typer.Context, more: Mapping[str, Any] | None = None)
     from ..settings import load_settings
 
     given = context.params
-    flags = {name: given.get(name) for name in ("market", "vix", "calendar", "interval")}
+    flags = {name: given.get(name) for name in ("market", "vix", "calendar", "hours", "interval")}
     for section, names in _SECTIONS.items():
         flags.update({f"{section}.{name}": given.get(name) for name in names})
     return load_settings(given.get("config"), {**flags, **(more or {})})

@@ -43,12 +43,12 @@ class Grid:
     """Segments and bar ends for any time, read from the calendar as they are needed."""
 
     def __init__(self, settings: Settings) -> None:
-        self.calendar = Calendar(settings.calendar, settings.closed_days, settings.early_closes)
+        self.calendar = Calendar.of(settings)
         self.interval: int = settings.interval or MINUTE
         self.session_length: int = sum(self.calendar.regular_periods)
         """Trading time in a regular session, in nanoseconds."""
         self.bars_per_session: int = sum(map(self._bars_in, self.calendar.regular_periods))
-        self.thin_bars_per_session: int = 0
+        self.thin_bars_per_session: int = sum(map(self._bars_in, self.calendar.thin_periods))
         """Bars of extended hours. They have slots of their own, from 0."""
         if not 4 <= self.bars_per_session <= MAX_BARS_PER_SESSION:
             raise InputError(
@@ -70,17 +70,22 @@ class Grid:
         last = max((last // _BLOCK + 1) * _BLOCK, self._covered[1])
         self._covered = (first, last)
         self.segments = []
-        for day, periods in self.calendar.sessions(first, last):
+        for day, periods, early, late in self.calendar.trading_days(first, last):
             session, slot = Session(day, periods[0][0], periods[-1][1]), 0
+            if early < session.open:
+                self.segments.append(Segment(early, session.open, 0, session, thin=True))
             for start, stop in periods:
                 self.segments.append(Segment(start, stop, slot, session))
                 slot += self._bars_in(stop - start)
+            if session.close < late:
+                slot = self._bars_in(self.calendar.thin_periods[0])
+                self.segments.append(Segment(session.close, late, slot, session, thin=True))
         self._closes = [segment.close for segment in self.segments]
         self.opens = np.array([segment.open for segment in self.segments], dtype=np.int64)
         self.closes = np.array(self._closes, dtype=np.int64)
 
     def segment_at(self, ts: int) -> Segment | None:
-        """The segment that holds `ts`, or else the next one. None past the calendar's end."""
+        """The segment that holds `ts`, or else the next one. None if the calendar has none near."""
         self.cover(ts, ts)
         index = bisect_left(self._closes, ts)
         return self.segments[index] if index < len(self.segments) else None
@@ -116,8 +121,9 @@ class Grid:
         return self._closes[index - 1] if index else 0
 
     def slot(self, end: int, segment: Segment) -> int:
-        """The place in the time-of-day profile of the bar that ends at `end`."""
-        return min(segment.first_slot + self._bars_in(end - segment.open), self.bars_per_session) - 1
+        """The place in the time-of-day profile of the bar that ends at `end`. Thin hours have their own."""
+        slots = max(self.thin_bars_per_session, 1) if segment.thin else self.bars_per_session
+        return min(segment.first_slot + self._bars_in(end - segment.open), slots) - 1
 
     def _bars_in(self, length: int) -> int:
         return -(-length // self.interval)

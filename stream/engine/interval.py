@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..calendars import Calendar
 from ..errors import InputError
 from ..settings import Settings
-from ..times import EARLIEST, HOUR, LATEST, MINUTE, SECOND, format_duration
-from .grid import Grid
+from ..times import HOUR, MINUTE, SECOND, format_duration
 from .ticks import Ticks
 
 log = logging.getLogger(__name__)
@@ -22,18 +22,18 @@ def infer_interval(batches: Iterable[Ticks], settings: Settings, final: bool = F
     yet to tell, unless `final` says that no more will come. Only the market's own ticks count, in
     their own order, so a live run and a replay decide alike.
     """
-    grid = Grid(settings.model_copy(update={"interval": MINUTE}))
+    calendar = Calendar.of(settings)
     offsets: dict[int, int] = {}
     for ticks in batches:
         if settings.market not in ticks.names:
             continue
         for ts in ticks.ts[ticks.codes == list(ticks.names).index(settings.market)].tolist():
-            segment = grid.segment_at(ts) if EARLIEST <= ts < LATEST else None
-            if segment is None or not segment.open < ts < segment.close:
+            period = calendar.period_at(ts)
+            if period is None or ts in period:
                 continue
             if ts % MINUTE:
                 return SECOND
-            offsets[ts] = ts - segment.open
+            offsets[ts] = ts - period[0]
             if len(offsets) == _ENOUGH:
                 return _spacing(offsets)
     return _spacing(offsets) if final else None

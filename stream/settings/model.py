@@ -10,6 +10,7 @@ from .base import Duration, Section
 from .betas import BetaSettings
 from .detection import DetectionSettings
 from .factor import FactorSettings
+from .hours import ExtraDays, Hours, Span
 from .kafka import KafkaSettings
 from .leverage import LeverageSettings
 from .live import LiveSettings
@@ -30,6 +31,15 @@ class Settings(Section):
 
     calendar: str = "XNYS"
     """An exchange_calendars code, or `24/7` for sessions that are UTC days."""
+
+    hours: Hours = "regular"
+    """`regular`, `extended`, or a session's local periods in order, such as `["09:00-11:30"]`."""
+
+    extended_hours: Span | None = None
+    """The local span that `hours = "extended"` stands for. Default: `04:00-20:00` on US exchanges."""
+
+    extra_days: ExtraDays = Field(default_factory=dict)
+    """Days of trading that the calendar lacks: a list of dates, or a table of each date's own periods."""
 
     closed_days: tuple[date, ...] = ()
     """Days on which the exchange is shut although the calendar says otherwise."""
@@ -82,6 +92,8 @@ class Settings(Section):
             raise ValueError("interval must be a whole number of seconds, from 1s to 1h")
         if self.vix == self.market:
             raise ValueError("vix and market name the same symbol; give the volatility index as vix")
+        if both := sorted(self.extra_days.keys() & set(self.closed_days)):
+            raise ValueError(f"{both[0]} is in both extra_days and closed_days; take it out of one")
         if self.horizon < DAY:
             raise ValueError("horizon must be 1d or more")
         return self

@@ -190,7 +190,7 @@ def _within(steps: Ints, sizes: Floats, first: int, count: int) -> list[tuple[in
 def _segments(grid: Grid, start: date, days: int) -> list[Segment]:
     first = midnight_of(start)
     grid.cover(first, first + 2 * days * DAY)
-    later = [segment for segment in grid.segments if segment.session.day >= start]
+    later = [segment for segment in grid.segments if segment.session.day >= start and not segment.thin]
     dates = sorted({segment.session.day for segment in later})
     if len(dates) < days:
         raise InputError(f"the calendar has only {len(dates)} sessions from {start}; start earlier")

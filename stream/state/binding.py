@@ -13,7 +13,7 @@ _FREE: dict[str, Any] = {
     **dict.fromkeys(
         ("closed_days", "early_closes", "extra_days", "rolls", "lateness", "max_leap", "max_symbols"), True
     ),
-    **dict.fromkeys(("draws", "workers", "max_pending_jobs"), True),
+    **dict.fromkeys(("extended_hours", "draws", "workers", "max_pending_jobs"), True),
     "detection": {"silent_after", "threshold"},
     "betas": {
         *("positions", "quantities", "positions_file", "announcements", "announcement_names"),
@@ -29,6 +29,7 @@ def binding_settings(settings: Settings) -> dict[str, Any]:
     for name, value in settings.model_dump(mode="json", exclude=_FREE).items():
         is_section = isinstance(value, dict)
         flat |= {f"{name}.{key}": item for key, item in value.items()} if is_section else {name: value}
+    flat["calendar"] = flat["calendar"].upper()
     # Extended hours are watched apart from the regular session, so they may come and go.
     return flat | ({"hours": "regular"} if flat.get("hours") == "extended" else {})
 

@@ -29,9 +29,7 @@ class Loader:
 
     def __init__(self, sources: Sequence[Source], settings: Settings, scratch: Scratch) -> None:
         self._sources, self._settings, self._scratch = sources, settings, scratch
-        self._calendar = cache(
-            lambda: Calendar(settings.calendar, settings.closed_days, settings.early_closes)
-        )
+        self._calendar = cache(lambda: Calendar.of(settings))
         self._date_orders: dict[tuple[str, ...], str | None] = {}
         self.spool = Spool()
         self.symbols = Symbols()
