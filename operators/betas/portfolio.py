@@ -11,6 +11,8 @@ from ..core.state import Stateful
 from .fit import Betas
 
 _FADE = 0.95
+# Notionals that differ by less are the same portfolio at new prices.
+_MARKING = 0.1
 # A bad print times a beta that another has spoilt must still give a finite sum.
 _LARGEST_MOVE = 100.0
 
@@ -58,7 +60,8 @@ class PortfolioExposure(Stateful):
 
     def update(self, notionals: Floats, residuals: Floats) -> None:
         """Take residual returns, (bars, positions). Earlier ones fade, and go if the portfolio changes."""
-        fade = _FADE if np.array_equal(notionals, self._notionals) else 0.0
+        same = len(notionals) == len(self._notionals) and np.allclose(notionals, self._notionals, _MARKING, 0)
+        fade = _FADE if same else 0.0
         self._notionals = notionals.copy()
         profits = np.nan_to_num(residuals * notionals)
         self._together = fade * self._together + float((profits.sum(axis=1) ** 2).sum())

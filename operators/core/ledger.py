@@ -59,6 +59,14 @@ class Ledger(Stateful):
             row = self._rows[self._times.index(time)]
             row.update({name: np.array(value, dtype=np.float64) for name, value in fields.items()})
 
+    def remove(self, time: int) -> bool:
+        """Drop the event at `time`, and say whether there was one."""
+        if time not in self._times:
+            return False
+        row = self._times.index(time)
+        del self._times[row], self._rows[row]
+        return True
+
     def expire(self, now: int) -> bool:
         """Drop rows past the horizon or the capacity, and say whether there were any."""
         old = max(sum(time <= now - self.horizon for time in self._times), len(self) - self.capacity)

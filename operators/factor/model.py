@@ -109,6 +109,10 @@ class JumpFactorModel(Stateful):
         self._jumps.append(time, width=len(record.betas), **record._asdict())
         return None
 
+    def remove(self, time: int) -> None:
+        """Forget the jump at `time`, if it is kept."""
+        self._jumps.remove(time)
+
     def pairwise(self, draws: int = 999, seed: Seed = 0) -> HypothesisTest:
         """Test the latest jump against the one before (Algorithm 1)."""
         return self._test(self._records(2), draws, seed)

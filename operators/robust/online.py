@@ -87,6 +87,15 @@ class PreaveragedJumps(Stateful):
             filled = True
         return Progress(jumps, filled)
 
+    def remove(self, start: int, end: int) -> list[int]:
+        """Forget the jumps whose windows reach into the times from `start` to `end`, and return theirs."""
+        reach = self.window * self.step // 2
+        times = [time for time in self.book.ledger.times.tolist() if start - reach < time <= end + reach]
+        for time in times:
+            self.book.remove(time)
+        self._waiting = [jump for jump in self._waiting if jump[0] not in times]
+        return times
+
     def _append(self, end: int, blocks: Blocks, width: int, profile: float) -> None:
         ring.put(self._ends, self._ring.count, end)
         self._ring.append(blocks, width, profile)

@@ -63,6 +63,12 @@ class RobustSample(Stateful):
         """Whether a jump at or after `since` still lacks the moments after it."""
         return bool(np.isnan(self.ledger.scalars("has_after")[self.ledger.times >= since]).any())
 
+    def remove(self, time: int) -> bool:
+        """Drop the jump at `time`, and say whether there was one."""
+        kept = np.repeat(self.ledger.times != time, self.ledger.scalars("rows").astype(np.int64))
+        self._market, self._assets = self._market[kept], self._assets[kept]
+        return self.ledger.remove(time)
+
     def expire(self, now: int) -> bool:
         """Drop the jumps past the horizon, and say whether there were any."""
         expired = self.ledger.expire(now)

@@ -7,7 +7,7 @@ from ...operators.core.state import Stateful
 from ..engine.interfaces import Bar
 
 Waiting = dict[str, Any]
-"""A waiting jump: the `index` of its bar, and whatever plain data its analysis keeps with it."""
+"""A waiting jump: the `index` and `end` of its bar, and whatever plain data its analysis keeps with it."""
 
 
 class WaitingJumps(Stateful):
@@ -32,7 +32,11 @@ class WaitingJumps(Stateful):
         return self._jumps[-1] if self._jumps else None
 
     def add(self, bar: Bar, **fields: Any) -> None:
-        self._jumps.append({"index": bar.index, **fields})
+        self._jumps.append({"index": bar.index, "end": bar.end, **fields})
+
+    def remove(self, end: int) -> None:
+        """Forget the jump of the bar that ended at `end`, if it is waiting."""
+        self._jumps = [jump for jump in self._jumps if jump["end"] != end]
 
     def pop_due(self, bar: Bar) -> Waiting | None:
         """Remove and return the oldest jump, if its window is full at `bar`."""

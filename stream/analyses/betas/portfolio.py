@@ -1,5 +1,6 @@
 """The user's positions, matched to the panel's columns."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...engine.output import Row, estimate_rows
 
 RESIDUAL_BARS = 60
 _MOST_NAMED = 20
+_MARKING_TOLERANCE = 1e-4
 _EXPOSURE, _HEDGE = "book_jump_exposure", "book_hedge"
 
 
@@ -23,18 +25,32 @@ class Portfolio(Stateful):
     A position in the market has a beta of exactly 1; one in a symbol not seen yet has none.
     """
 
-    saved = ("_exposure",)
+    saved = ("_exposure", "_positions")
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
-        held = {
-            symbol: notional
-            for symbol, notional in sorted(panel.settings.betas.positions.items())
-            if notional
-        }
-        self._symbols = list(held)
-        self._notionals = np.array(list(held.values()))
+        self._positions: dict[str, float] | None = None
         self._exposure = PortfolioExposure()
+
+    def __len__(self) -> int:
+        return len(self._symbols)
+
+    def follow(self, bar: Bar) -> bool:
+        """Take the panel's positions, and say whether they have changed by more than their prices."""
+        before, now = self._positions, self._panel.positions
+        if before == now:
+            return False
+        self._positions = dict(now)
+        if before is None:
+            return False
+        if before.keys() != now.keys():
+            return True
+        growth = dict(zip(self._panel.symbols, np.exp(bar.prints.moves).tolist(), strict=True))
+        return not all(
+            notional == before[symbol]
+            or math.isclose(notional, before[symbol] * growth.get(symbol, 1.0), rel_tol=_MARKING_TOLERANCE)
+            for symbol, notional in now.items()
+        )
 
     def move(self, bar: Bar, betas: Floats) -> dict[str, Any]:
         """The `book` field of a `market_jump`."""
@@ -76,7 +92,7 @@ class Portfolio(Stateful):
         return rows
 
     def withdraw(self) -> list[Row]:
-        """Null rows that replace the book's, once, after a restart without positions."""
+        """Null rows that replace the book's, once, when the last position has gone."""
         if self._exposure.is_empty:
             return []
         self._exposure = PortfolioExposure()
@@ -87,10 +103,18 @@ class Portfolio(Stateful):
             for row in estimate_rows(market, estimator, "all", np.nan, jumps=0, reason=reason, covered=0.0)
         ]
 
+    @property
+    def _symbols(self) -> list[str]:
+        return sorted(symbol for symbol, notional in self._panel.positions.items() if notional)
+
+    @property
+    def _notionals(self) -> Floats:
+        return np.array([self._panel.positions[symbol] for symbol in self._symbols], dtype=np.float64)
+
     def _coverage(self, covered: Bools) -> dict[str, Any]:
         """The share of gross notional that is covered, and the largest positions that are not."""
-        gross = np.abs(self._notionals)
-        missing = [self._symbols[index] for index in np.argsort(-gross, kind="stable") if not covered[index]]
+        symbols, gross = self._symbols, np.abs(self._notionals)
+        missing = [symbols[index] for index in np.argsort(-gross, kind="stable") if not covered[index]]
         share = float(gross[covered].sum() / gross.sum()) if len(gross) else 1.0
         return {"covered": share, "missing": missing[:_MOST_NAMED]}
 

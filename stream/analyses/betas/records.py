@@ -56,9 +56,20 @@ class JumpRecords(Stateful):
             length=bar.end - bar.start,
             month=12 * day.year + day.month - 1,
         )
-        self.waiting.add(
-            bar, id=id, end=bar.end, opens=bar.opens_segment, due=None, profile=bar.profile.copy()
-        )
+        self.waiting.add(bar, id=id, opens=bar.opens_segment, due=None, profile=bar.profile.copy())
+
+    def retract(self, end: int) -> bool:
+        """Forget the market's price at `end`, and say whether a jump's returns had been taken from it."""
+        measured = end in self.ledger.times[np.isfinite(self.ledger.scalars("market"))]
+        self.waiting.remove(end)
+        if self.ledger.remove(end):
+            return measured
+        jump = self.waiting.latest
+        if jump is None or jump.get("priced") != end:
+            return False
+        # The false price closed the span of a true jump, which now ends at the price before it.
+        self._take_returns(jump, jump["due"] - self._settings.window + 1)
+        return True
 
     def measure(self, bar: Bar) -> Waiting | None:
         """Record the latest jump's returns, if `bar` is the last that they span."""
@@ -67,13 +78,7 @@ class JumpRecords(Stateful):
             return None
         if bar.index - jump["index"] + 1 < self._settings.scale and not bar.closes_segment:
             return None
-        bars = self._panel.history.window(jump["index"] - 1, bar.index + 1)
-        span = int(np.flatnonzero(np.isfinite(bars.prices[:, MARKET]))[-1])
-        returns = bars.returns[1] + np.log(bars.prices[span] / bars.prices[1])
-        if span > 1 and not jump["opens"]:
-            # A thin stock need not trade in the jump's own bar.
-            returns = np.where(np.isnan(returns), np.log(bars.prices[span] / bars.prices[0]), returns)
-        self.ledger.amend(jump["end"], market=returns[MARKET], assets=returns[self._panel.assets], span=span)
+        self._take_returns(jump, bar.index + 1)
         jump["due"] = bar.index + self._settings.window
         return jump
 
@@ -98,6 +103,17 @@ class JumpRecords(Stateful):
 
     def months(self) -> Ints:
         return self.ledger.scalars("month").astype(np.int64)
+
+    def _take_returns(self, jump: Waiting, stop: int) -> None:
+        """Record the returns from the jump's bar to the market's last price before bar `stop`."""
+        bars = self._panel.history.window(jump["index"] - 1, stop)
+        span = int(np.flatnonzero(np.isfinite(bars.prices[:, MARKET]))[-1])
+        returns = bars.returns[1] + np.log(bars.prices[span] / bars.prices[1])
+        if span > 1 and not jump["opens"]:
+            # A thin stock need not trade in the jump's own bar.
+            returns = np.where(np.isnan(returns), np.log(bars.prices[span] / bars.prices[0]), returns)
+        self.ledger.amend(jump["end"], market=returns[MARKET], assets=returns[self._panel.assets], span=span)
+        jump["priced"] = int(bars.ends[span])
 
     def _spot(self, start: int, profile: Floats) -> Floats:
         """The window from bar `start` on, carried to the time of day at which `profile` holds."""

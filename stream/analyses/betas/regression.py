@@ -34,15 +34,17 @@ class JumpBetas(Analysis):
         super().__init__(panel)
         self._settings = panel.settings.betas
         self._corrected = self._settings.form == "corrected"
-        self.lookback = max(self._settings.window + 1, RESIDUAL_BARS)
+        self.lookback = max(self._settings.window + self._settings.scale + 2, RESIDUAL_BARS)
         self._records = JumpRecords(panel)
         self._continuous = ContinuousBeta(self._settings.continuous_sessions)
         self._regions = Regions(self._settings)
         self._book = Portfolio(panel)
+        self._retracted = False
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         assets, records = self.panel.assets, self._records
         self._continuous.update(bar.returns[MARKET], bar.sd[MARKET], bar.returns[assets], bar.sd[assets])
+        traded = self._book.follow(bar)
         if bar.market_jump is not None:
             self._on_jump(bar, bar.market_jump)
         measured, filled = records.measure(bar), records.fill(bar)
@@ -51,8 +53,14 @@ class JumpBetas(Analysis):
         starting = not self._continuous.closed and bar.index >= 63 and not bar.index & (bar.index + 1)
         if closing:
             self._continuous.close_session()
-        if measured or filled or closing or starting:
+        if measured or filled or closing or starting or self._retracted:
             self._publish(bar, out, measured, filled)
+        elif traded:
+            self._report_hedge(bar, out, weighted_fit(records.sample(complete=True), self._corrected))
+        self._retracted = False
+
+    def on_retraction(self, end: int) -> None:
+        self._retracted |= self._records.retract(end)
 
     def warm_up(self) -> None:
         import scipy.special  # noqa: F401
@@ -67,11 +75,12 @@ class JumpBetas(Analysis):
         jump = self._records.alone(bar)
         hedge = self._hedge(weighted_fit(self._records.sample(complete=True), self._corrected))
         event["movers"] = jsonable(movers(self._symbols, jump, hedge, self._settings.movers))
-        if self._settings.positions:
-            event["book"] = jsonable(self._book.move(bar, hedge.value))
+        if self._book:
+            event.setdefault("book", jsonable(self._book.move(bar, hedge.value)))
         if self._settings.announcements:
-            event["scheduled"] = bool(np.isfinite(jump.position[0]))
-        self._records.open(bar, event["id"], jump)
+            event.setdefault("scheduled", bool(np.isfinite(jump.position[0])))
+        if not bar.prints.contradicted:
+            self._records.open(bar, event["id"], jump)
 
     def _publish(self, bar: Bar, out: Output, measured: Waiting | None, filled: Waiting | None) -> None:
         records, symbols = self._records, self._symbols
@@ -79,7 +88,7 @@ class JumpBetas(Analysis):
         complete = records.sample(complete=True)
         if filled and len(complete):
             emit_breaks(out, bar.end, symbols, complete, filled, self._settings)
-        if measured or filled or expired:
+        if measured or filled or expired or self._retracted:
             self._report_unweighted(bar, out, records.sample(complete=False), measured)
         self._report_weighted(bar, out, complete)
         self._report_hedge(bar, out, weighted_fit(complete, self._corrected))
@@ -99,7 +108,7 @@ class JumpBetas(Analysis):
         alone = np.where(hedge.observations, "", "no jump yet, so this is the continuous beta")
         caveats = np.where(np.isnan(hedge.value), "too few bars", alone)
         rows += beta_rows(symbols, "hedge_beta", hedge, reason=caveats.tolist())
-        if self._settings.positions:
+        if self._book:
             self._book.learn(bar, continuous.value)
             rows += self._book.rows(fit.betas, hedge, len(fit.sample))
         else:

@@ -35,15 +35,19 @@ class RobustBetas(Analysis):
         self._waiting = WaitingJumps(due=lambda jump: jump["index"] + self.spot_bars)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        jumped = bar.market_jump is not None
+        jumped = bar.market_jump is not None and not bar.prints.contradicted
         if jumped:
             self._sample.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], bar.returns[None])
             self._measure("before", bar.index - self.spot_bars, -1)
             self._waiting.add(bar)
         if filled := self._waiting.pop_due(bar):
             self._measure("after", filled["index"], 0)
-        if jumped or filled or bar.end == bar.session.close:
+        if jumped or filled or self._reporter.revised or bar.end == bar.session.close:
             self._reporter.report(self._sample, bar, out, jumped, bool(filled))
+
+    def on_retraction(self, end: int) -> None:
+        self._waiting.remove(end)
+        self._reporter.revised |= self._sample.remove(end)
 
     def _measure(self, side: str, start: int, jump: int) -> None:
         """Take the moments of the bars from `start` on. The jump is at their end `jump`, 0 or -1."""

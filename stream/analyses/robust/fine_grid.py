@@ -57,7 +57,7 @@ class PreaveragedBetas(Analysis):
 
     name = "preaveraged_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
-    saved = ("_jumps", "_found")
+    saved = ("_jumps", "_found", "_false_at")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
@@ -65,11 +65,14 @@ class PreaveragedBetas(Analysis):
         self._jumps = self._new_operator()
         self._reporter = Reporter(panel, self.name, chosen.window)
         self._found = 0
+        self._false_at = 0
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         blocks = bar.records.get(FineGrid.name)
         closing = bar.end == bar.session.close
-        if blocks is None and not closing:
+        if bar.market_jump is not None and bar.prints.contradicted:
+            self.on_retraction(bar.end)
+        if blocks is None and not closing and not self._reporter.revised:
             return
         jumps, filled = [], False
         for group in () if blocks is None else _by_end(blocks):
@@ -79,10 +82,20 @@ class PreaveragedBetas(Analysis):
                 progress = self._jumps.update(int(first["ts"]), group, self.panel.width, profile)
                 jumps += progress.jumps
                 filled |= progress.filled
-        if jumps or filled or closing:
+        if jumps:
+            # A cluster ends minutes after its price, which may have been shown false meanwhile.
+            false = self._remove_false()
+            jumps = [jump for jump in jumps if jump[0] not in false]
+        if jumps or filled or closing or self._reporter.revised:
             self._found += len(jumps)
             clusters = [{"ts": format_time(time), "size": size} for time, size in jumps]
             self._reporter.report(self._jumps.book, bar, out, bool(jumps), filled, clusters=clusters)
+
+    def on_retraction(self, end: int) -> None:
+        self._false_at = end
+        removed = len(self._remove_false())
+        self._found -= removed
+        self._reporter.revised |= removed > 0
 
     def summary(self) -> dict[str, Any]:
         return {"fine_grid": {"steps_watched": self._jumps.steps_watched, "clusters": self._found}}
@@ -91,6 +104,11 @@ class PreaveragedBetas(Analysis):
         if self.panel.settings.robust.preaveraging:
             self._new_operator().update(0, _NO_BLOCKS, 1, 1.0)
             preaverage(step_returns(np.ones((2, 4), dtype=np.float32), 1.0), 4)
+
+    def _remove_false(self) -> list[int]:
+        """Forget the clusters of the false price's bar, and of the next, which holds the way back."""
+        interval = self.panel.grid.interval
+        return self._jumps.remove(self._false_at - interval, self._false_at + interval)
 
     def _new_operator(self) -> PreaveragedJumps:
         settings, chosen = self.panel.settings, self.panel.settings.robust

@@ -29,6 +29,8 @@ class Reporter:
         if window is not None:
             self.losses["preaveraged_beta"] = None
         self.scored = list(self.losses)
+        self.revised = False
+        """Set it when jumps have been taken out of the sample; the next `report` corrects every row."""
         for quantile in sorted(set(panel.settings.robust.quantiles) - {0.5}):
             self.losses[f"{prefix}quantile_beta_{round(100 * quantile):02d}"] = quantile
 
@@ -39,9 +41,10 @@ class Reporter:
 
         At the close old jumps expire, and today's get their intervals without waiting for the morning.
         """
-        expired = unfinished = False
+        expired, unfinished, self.revised = self.revised, False, False
         if bar.end == bar.session.close:
-            expired, unfinished = sample.expire(bar.end), sample.awaits_window(bar.session.open)
+            expired |= sample.expire(bar.end)
+            unfinished = sample.awaits_window(bar.session.open)
         changed, simulate = jumped or expired, filled or expired or unfinished
         if changed or simulate:
             self._publish(sample, bar.end, out, changed, simulate, fields)
