@@ -80,6 +80,9 @@ class TickOperator(Stateful):
         """
         raise NotImplementedError
 
+    def announce(self, records: Records, out: Output) -> None:
+        """Emit any events for the records that `update` has just returned. They wait for no bar."""
+
 
 @dataclass(slots=True)
 class Bar:

@@ -92,7 +92,7 @@ class TickStage(Stateful):
         return max(self._validator.newest(source) - self._lateness - 1, 0)
 
     def feed(self, ticks: Ticks, source: int = 0) -> Output:
-        """Take ticks, and return the early warnings that they set off."""
+        """Take ticks, and return the events that wait for no bar, such as early warnings."""
         out = Output()
         newest = self._validator.newest(source)
         if ticks.opens is not None and ticks.opens.any():
@@ -170,7 +170,9 @@ class TickStage(Stateful):
             if warnings := self._warning.update(ts[market], price[market], segment, closed, out):
                 self._post(WARNINGS, np.array(warnings, WARNING))
             for operator in self._operators:
-                self._post(operator.name, operator.update(symbol, ts, price, segment))
+                if len(records := operator.update(symbol, ts, price, segment)):
+                    operator.announce(records, out)
+                    self._post(operator.name, records)
 
     def _post(self, name: str, records: Records) -> None:
         if len(records):
