@@ -4,10 +4,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from .base import Section
-from .beta_files import MAX_NOTIONAL, parse_announcement, read_announcements, read_positions
+from .beta_files import MAX_NOTIONAL, book_settings, news_settings, parse_announcement
 
 _Notional = Annotated[float, Field(ge=-MAX_NOTIONAL, le=MAX_NOTIONAL)]
 
@@ -51,14 +51,19 @@ class BetaSettings(Section):
     announcements: tuple[datetime, ...] = ()
     """Times of scheduled news, in the calendar's zone unless they have an offset. Or the path of a list."""
 
-    @field_validator("positions", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _read_positions(cls, value: Any) -> Any:
-        return read_positions(Path(value)) if isinstance(value, str | Path) else value
+    def _read_files(cls, given: Any) -> Any:
+        for name, read in (("positions", book_settings), ("announcements", news_settings)):
+            try:
+                given = given | read(given) if isinstance(given, dict) else given
+            except ValueError as error:
+                # Raised so, it is reported under the setting's own name.
+                problem: Any = {"type": "value_error", "loc": (name,), "input": None, "ctx": {"error": error}}
+                raise ValidationError.from_exception_data(cls.__name__, [problem]) from None
+        return given
 
     @field_validator("announcements", mode="before")
     @classmethod
     def _read_announcements(cls, value: Any) -> Any:
-        if isinstance(value, str | Path):
-            return read_announcements(Path(value))
         return [parse_announcement(str(item)) for item in value] if isinstance(value, list | tuple) else value

@@ -12,6 +12,7 @@ from .formats import Table, open_table
 from .layouts import Plan, make_plan
 from .parts import Part
 from .reader import RowReader
+from .rolls import Contracts
 from .sources import Scratch, Source, blaming
 from .spool import Spool
 from .symbols import Symbols
@@ -93,6 +94,10 @@ class Loader:
                 return self._read(source, order)
             raise
         part.zone, part.flat, part.used_symbol_option = reader.zone, reader.flat, reader.used_symbol_option
+        part.contracts = reader.contracts
+        if part.contracts.too_many:
+            part.contracts = Contracts()
+            findings.warn("it names too many contracts for rolls to be looked for; list any under `rolls`")
         if reader.used_symbol_option and source.path and len(self._sources) > 1:
             named, plain = symbol_in(source.path, ())
             if plain and named.upper() != str(given.symbol).upper():

@@ -1,6 +1,6 @@
 """A file in the spool: first as it was labelled, then sorted, with its bars stamped at their ends."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..settings.tapes import TapeSettings
 from ..times import DAY, HOUR, LATEST, MINUTE, SECOND, format_duration
 from .findings import BAD_ROW, Findings, quote_all
 from .layouts import Plan
+from .rolls import Contracts, Span
 from .spool import Records, Run, Spool, in_order
 from .timing.bars import ENOUGH_STEPS, Steps, count_steps, pooled
 from .timing.hours import Hours, Sessions
@@ -22,13 +23,16 @@ _WILD_MOVE = 0.05
 class Part:
     """The ticks that one file gave.
 
-    `lengths` holds the bar length of each symbol's code, and is empty for ticks.
+    `lengths` holds the bar length of each symbol's code, and is empty for ticks. `open_runs` hold the
+    bars' opens, under the complements of the codes.
     """
 
     plan: Plan
     given: TapeSettings
     findings: Findings
     runs: list[Run] = field(default_factory=list)
+    open_runs: list[Run] = field(default_factory=list)
+    contracts: Contracts = field(default_factory=Contracts)
     codes: set[int] = field(default_factory=set)
     steps: dict[int, Steps] = field(default_factory=dict)
     lengths: dict[int, int] = field(default_factory=dict)
@@ -64,6 +68,9 @@ class Part:
 
     def fill(self, blocks: Iterable[Records], spool: Spool) -> None:
         for records in filter(len, blocks):
+            if self.plan.opens and (opens := records["code"] < 0).any():
+                self.open_runs.append(spool.append(records[opens]))
+                records = records[~opens]
             ts, codes = records["ts"], records["code"]
             self.runs.append(spool.append(records))
             self.codes.update(np.flatnonzero(np.bincount(codes)).tolist())
@@ -172,6 +179,22 @@ class Part:
         if hours:
             for doubt in filter(None, [hours.misfit(self.zone), hours.mislabelled(bool(shift.any()))]):
                 self.findings.warn(doubt)
+        self._seal_opens(spool)
+
+    def contract_spans(self) -> Iterator[tuple[int, Span]]:
+        return self.contracts.spans(self.lengths, self._at_start)
+
+    def _seal_opens(self, spool: Spool) -> None:
+        """Stamp opens just after their bars' starts, since a tick at the very start is of the bar before."""
+        if not self.lengths or self.daily:
+            self.open_runs = []
+        back = np.zeros(max(self.codes) + 1, dtype=np.int64)
+        if not self._at_start:
+            back[list(self.lengths)] = list(self.lengths.values())
+        for run in self.open_runs:
+            records = spool.read(run)
+            records["ts"] += 1 - back[~records["code"]]
+            spool.seal(run, in_order(records))
 
     def _check_seconds(self, records: Records) -> None:
         some = records[:2000]

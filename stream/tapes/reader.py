@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -20,6 +21,7 @@ from .formats import Block, Table
 from .layouts import Plan
 from .numbers import NumberReader
 from .quotes import TopOfBook
+from .rolls import Contracts
 from .sources import Source
 from .spool import Records, records_of
 from .symbols import NO_SYMBOL, Codes, Symbols
@@ -32,7 +34,10 @@ _UNDEFINED = 9e18  # Binary formats write the largest integer for no price.
 
 
 class RowReader:
-    """Turns a table's blocks into ticks. Every row that is not blank gives a tick or is counted."""
+    """Turns a table's blocks into ticks. Every row that is not blank gives a tick or is counted.
+
+    A bar's open is a record of its own, with the complement of its symbol's code.
+    """
 
     def __init__(
         self,
@@ -50,6 +55,7 @@ class RowReader:
         given = settings.tapes
         self.zone: str | None = None
         self.flat = True
+        self.contracts = Contracts()
         self.used_symbol_option = False
         self._times = TimeReader(
             plan.holds,
@@ -67,6 +73,7 @@ class RowReader:
             for cell in cells
         ]
         self._numbers = NumberReader(given.decimal, others)
+        self._others = others
         self._book = TopOfBook()
         self._first_good_line = np.inf
         self._own_codes = self._codes_outside_rows()
@@ -94,10 +101,28 @@ class RowReader:
         price = (
             self._mid(block, ts, codes, prices, alive) if plan.sides else self._price(block, prices[0], alive)
         )
-        if plan.range and self.flat:
-            high, low = (self._numbers.read(block.columns[n])[alive] for n in plan.range)
-            self.flat = not (high > low).any()
-        return records_of(ts[alive], codes[alive], price[alive] / plan.scale)
+        if plan.contract is not None:
+            self.contracts.add(ts[alive], codes[alive], block.columns[plan.contract].filter(pa.array(alive)))
+        opens = self._opens(block, plan.prices[0], price)
+        if plan.range and (self.flat or plan.opens):
+            high, low = (self._numbers.read(block.columns[n]) for n in plan.range)
+            self.flat &= not (high > low)[alive].any()
+            # Outside the bar's range, one of the two is wrong or adjusted.
+            opens[(np.maximum(opens, price) > high) | (np.minimum(opens, price) < low)] = np.nan
+        records = records_of(ts[alive], codes[alive], price[alive] / plan.scale)
+        if not (opened := alive & (opens > 0)).any():
+            return records
+        return np.append(records, records_of(ts[opened], ~codes[opened], opens[opened] / plan.scale))
+
+    def _opens(self, block: Block, n: int, closes: Floats) -> Floats:
+        """The opens of the closes in column `n`. NaN where there is none: a bad open costs no row."""
+        if n in self._plan.opens:
+            with suppress(InputError):
+                opens = NumberReader(self._numbers.mark, self._others).read(
+                    block.columns[self._plan.opens[n]]
+                )
+                return np.where((closes > 0) & (opens < _UNDEFINED), opens, np.nan)
+        return np.full(len(closes), np.nan)
 
     def _drop(self, alive: Bools, rows: Bools, reason: str) -> None:
         self._findings.skip(reason, (alive & rows).sum())
@@ -216,7 +241,14 @@ class RowReader:
         present = np.isfinite(table)
         self._drop(alive, present.sum(axis=1) == 0, "no_price")
         rows, columns = np.nonzero(present & alive[:, None])
-        return records_of(ts[rows], self._own_codes[columns], table[rows, columns])
+        records = records_of(ts[rows], self._own_codes[columns], table[rows, columns])
+        if not self._plan.opens:
+            return records
+        table = np.column_stack(
+            [self._opens(block, *pair) for pair in zip(self._plan.prices, prices, strict=True)]
+        )
+        rows, columns = np.nonzero((table > 0) & alive[:, None])
+        return np.append(records, records_of(ts[rows], ~self._own_codes[columns], table[rows, columns]))
 
     def _codes_outside_rows(self) -> Codes:
         """The symbols of a wide table's header, or the one symbol of a file with no symbol column."""

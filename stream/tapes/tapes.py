@@ -3,21 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...operators.core.arrays import Ints
 from ..engine.ticks import Ticks
 from ..settings import Settings
 from ..settings.tapes import TapeSettings
-from ..times import format_duration
+from ..times import MINUTE, format_duration
 from .canonical import chained_groups, read_groups
 from .findings import MAX_PROBLEMS, gather, quote
 from .sources import Scratch, Source, find_sources
 from .spool import BATCH
 from .symbols import Codes, Symbols
+from .vocabulary import CONTRACT_NUMBER, key
 
 if TYPE_CHECKING:
     from .parts import Part
@@ -29,10 +32,13 @@ class Tapes:
     `interval` is the bar length in nanoseconds when the layout is one of bars. `notes` say what was
     assumed and `warnings` what looks wrong. `skipped` counts the rows that give no tick, by reason,
     and `problems` describes the first bad ones. `progress` runs from 0 to 1 during `batches`.
+    `rolls` gives, by symbol, the times from which its prices are of another contract.
     """
 
     def __init__(self, stream: Callable[[], Iterator[Ticks]], size: int) -> None:
         self._stream, self._size = stream, size
+        self._stream_with_opens = stream
+        self.rolls: dict[str, tuple[datetime, ...]] = {}
         self.interval: int | None = None
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -40,13 +46,17 @@ class Tapes:
         self.problems: list[str] = []
         self.progress = 0.0
 
-    def batches(self) -> Iterator[Ticks]:
-        """The ticks by time; equal times keep the order of the files and of their rows."""
+    def batches(self, opens: bool = False) -> Iterator[Ticks]:
+        """The ticks by time; equal times keep the order of the files and of their rows.
+
+        With `opens`, a bar that follows a night, a break or a hole also gives its open, just after its
+        start and marked in `Ticks.opens`.
+        """
         done = 0
-        for ticks in self._stream():
+        for ticks in self._stream_with_opens() if opens else self._stream():
             count = max(1, round(len(ticks) / BATCH))
             for start, stop in pairwise(len(ticks) * n // count for n in range(count + 1)):
-                done += stop - start
+                done += stop - start - (0 if ticks.opens is None else int(ticks.opens[start:stop].sum()))
                 self.progress = done / self._size
                 if stop > start:
                     yield ticks[start:stop]
@@ -72,6 +82,7 @@ _NO_CHANGE = (TapeSettings(), TapeSettings(bar_label="end"))
 
 def _load(sources: list[Source], settings: Settings, scratch: Scratch) -> Tapes:
     from .loading import Loader  # Arrow's compute functions are slow to import.
+    from .rolls import find_rolls
 
     loader = Loader(sources, settings, scratch)
     loader.load()
@@ -86,16 +97,42 @@ def _load(sources: list[Source], settings: Settings, scratch: Scratch) -> Tapes:
             notes.append(f"{quote(names[0])} is renamed {quote(symbol)}, as --symbol says")
             names = [symbol]
     runs = [run for part in parts for run in part.runs]
+    open_runs = [run for part in parts for run in part.open_runs]
 
     def stream() -> Iterator[Ticks]:
         for records in spool.merged(runs):
             ts, price = np.ascontiguousarray(records["ts"]), np.ascontiguousarray(records["price"])
             yield Ticks(ts, places[records["code"]], price, names)
 
+    def stream_with_opens() -> Iterator[Ticks]:
+        from ..engine.grid import Grid
+        from .opens import OpenSelector
+
+        grid = Grid(settings.model_copy(update={"interval": MINUTE}))
+        selector = OpenSelector(grid, _fitting_lengths(parts, places, len(names), tapes.interval or 0))
+        for records in spool.merged(runs + open_runs):
+            codes, opens = records["code"], records["code"] < 0
+            ticks = Ticks(
+                records["ts"], places[np.where(opens, ~codes, codes)], records["price"], names, opens
+            )
+            yield selector.select(ticks)
+
     tapes = Tapes(stream, sum(run.size for run in runs))
     tapes.interval = _interval(
         parts, places, names.index(settings.market) if settings.market in names else None
     )
+    if open_runs and tapes.interval:
+        tapes._stream_with_opens = stream_with_opens
+    tapes.rolls, doubts = find_rolls(
+        ((names[places[code]], span) for part in parts for code, span in part.contract_spans()),
+        all(key(p.plan.names[n]) in CONTRACT_NUMBER for p in parts if (n := p.plan.contract) is not None),
+    )
+    warnings += doubts
+    notes += [
+        f"{symbol} changes contract at {', '.join(f'{time:%Y-%m-%dT%H:%M:%SZ}' for time in times[:4])}"
+        + ", ..." * (len(times) > 4)
+        for symbol, times in list(tapes.rolls.items())[:5]
+    ]
     tapes.notes = gather((found.name, found.notes) for found in loader.findings) + notes
     tapes.warnings = gather((found.name, found.warnings) for found in loader.findings) + warnings
     tapes.warnings += _clashes(parts, places, names)
@@ -110,6 +147,15 @@ def _interval(parts: list["Part"], places: Codes, market: int | None) -> int | N
         part.lengths.get(code) for part in parts for code in part.codes if market in (None, places[code])
     )
     return lengths.most_common(1)[0][0]
+
+
+def _fitting_lengths(parts: list["Part"], places: Codes, count: int, interval: int) -> Ints:
+    """Each symbol's bar length, or 0 if any of its bars could straddle two of `interval`."""
+    own: list[set[int]] = [set() for _ in range(count)]
+    for part in parts:
+        for code, length in part.lengths.items():
+            own[places[code]].add(length)
+    return np.array([0 if any(interval % n for n in found) else max(found, default=0) for found in own])
 
 
 def _clashes(parts: list["Part"], places: Codes, names: list[str]) -> list[str]:

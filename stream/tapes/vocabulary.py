@@ -33,6 +33,11 @@ SYMBOL = _words(
     "symbol ticker sym symroot tickersymbol tradingsymbol ric instrument security pair stock asset contract "
     "productid code tscode isin permno instrumentid secid instid instrumentname símbolo symbole 代码"
 )
+CONTRACT = _words(
+    "contract contractsymbol contractcode localsymbol rawsymbol contractmonth deliverymonth "
+    "expiry expirydate expiration expirationdate"
+)
+CONTRACT_NUMBER = _words("instrumentid contractid conid")
 CLOSE = _words(
     "close closeprice closingprice priceclose closelast midclose midc endprice "
     "schluss schlusskurs clôture cierre chiusura fechamento zamkniecie 收盘 收盘价"
@@ -50,7 +55,7 @@ ASK = _words(
 )
 BID_CLOSE = _words("bidclose closebid bidc")
 ASK_CLOSE = _words("askclose closeask askc")
-OPEN = _words("open openprice priceopen eröffnung")
+OPEN = _words("open openprice priceopen openingprice eröffnung 开盘 开盘价")
 HIGH = _words("high highprice pricehigh hoch")
 LOW = _words("low lowprice pricelow tief")
 SIZE = _words(

@@ -16,7 +16,7 @@ from ..numbers import rough_numbers
 from ..timing.stamps import Holds
 from ..timing.zones import zone_in, zone_named
 from .headerless import guess_names
-from .roles import CLOSE_OF, PRICE_OF, Columns
+from .roles import CLOSE_OF, OPEN_OF, PRICE_OF, Columns
 from .vendors import GENERIC, WIDE, Layout, Rule, Sides, layout_named, recognise
 
 Bars = Literal["yes", "if_regular", "no"]
@@ -32,6 +32,7 @@ class Plan:
     """How to read a table: which column holds what.
 
     Columns by number. `prices` is a price, a bid and an ask, or one for each of `wide`'s symbols.
+    `opens` gives the column of opens for a column of closes.
     """
 
     layout: Layout
@@ -43,6 +44,8 @@ class Plan:
     suffix: int | None = None
     prices: list[int] = field(default_factory=list)
     wide: list[str] = field(default_factory=list)
+    opens: dict[int, int] = field(default_factory=dict)
+    contract: int | None = None
     sides: Sides | None = None
     venue: int | None = None
     zone: str | None = None
@@ -58,7 +61,8 @@ class Plan:
     @property
     def columns(self) -> list[int]:
         wanted = [self.time, self.date, self.symbol, self.suffix, self.venue, *self.prices, *self.rules]
-        return sorted({n for n in [*wanted, *(self.range or ())] if n is not None})
+        wanted += [self.contract, *self.opens.values(), *(self.range or ())]
+        return sorted({n for n in wanted if n is not None})
 
 
 def make_plan(table: Table, file_name: str, settings: Settings, findings: Findings) -> Plan:
@@ -148,6 +152,8 @@ def _choose_prices(plan: Plan, columns: Columns, settings: Settings, forced: boo
         plan.venue = columns.find(["exchange", "ex"]) if plan.sides == "by_venue" else None
     elif plan.symbol is None and (closes := columns.by_symbol(CLOSE_OF)):
         plan.prices, plan.wide, plan.bars = list(closes), list(closes.values()), "yes"
+        opens = {symbol: n for n, symbol in columns.by_symbol(OPEN_OF).items()}
+        plan.opens = {n: opens[symbol] for n, symbol in closes.items() if symbol in opens}
     elif plan.symbol is None and (wide := _wide_columns(columns, settings, forced)):
         plan.prices, plan.wide = list(wide), list(wide.values())
         # `ts` is the canonical name for the moment that a price was true.
@@ -202,6 +208,8 @@ def _add_details(plan: Plan, columns: Columns) -> None:
     if plan.bars == "yes" and not plan.wide:
         high, low = columns.find([*words.HIGH, "h"]), columns.find([*words.LOW, "l"])
         plan.range = None if high is None or low is None else (high, low)
+        if not plan.sides and (opens := columns.open_of(plan.prices[0])) is not None:
+            plan.opens = {plan.prices[0]: opens}
     if (kind := columns.find(["rtype"])) is not None:
         plan.bar_length = layout.bar_lengths.get(columns.sample[kind][0])
     if layout.scale > 1:
@@ -212,6 +220,8 @@ def _add_details(plan: Plan, columns: Columns) -> None:
             plan.scale = layout.scale
     columns.taken.update(plan.columns)
     plan.spare_text = columns.spare_text()
+    if not plan.wide:
+        plan.contract = columns.find(words.CONTRACT + words.CONTRACT_NUMBER)
 
 
 def _describe(plan: Plan, columns: Columns, findings: Findings) -> None:

@@ -22,6 +22,7 @@ _QUOTE = re.compile("bid|ask|offer")
 _OTHER_DATE = re.compile("expir|exdate|maturity|settle|delivery|listing|download")
 _SYMBOL_BESIDE = "(?:{0})[^A-Za-z0-9^]+(?P<after>{1})|(?P<before>{1})[^A-Za-z0-9]+(?:{0})"
 CLOSE_OF = re.compile(_SYMBOL_BESIDE.format("(?i:close)", ".+?"))
+OPEN_OF = re.compile(_SYMBOL_BESIDE.format("(?i:open)", ".+?"))
 PRICE_OF = re.compile(_SYMBOL_BESIDE.format("[Pp]rice", r"\^?[A-Z][-A-Z0-9./=]*?"))
 _PERHAPS_SYMBOL = re.compile(r"s|t|name|variable|(index)?level\d")
 _QUALIFIER = re.compile("adj|adjusted|prev|previous|pre|bid|ask|mid|price|time|date|raw|last")
@@ -149,6 +150,13 @@ class Columns:
         if len({tuple(self.sample[n]) for n in found}) > 1:
             raise self._unclear(found)
         return (found[0], close is not None) if found else None
+
+    def open_of(self, close: int) -> int | None:
+        """The column that opens the bars which `close` closes."""
+        if self.keys[close] not in (*words.CLOSE, *words.PRICE, "c"):
+            return None
+        found = [n for n in self._free() if self.keys[n] in (*words.OPEN, "o") and self.kinds[n] == "number"]
+        return found[0] if len(found) == 1 and not self._is_daily(found[0], close) else None
 
     def has_range(self, price: int) -> bool:
         """Whether an open, a high and a low belong to the price's bar."""

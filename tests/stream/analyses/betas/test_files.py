@@ -40,7 +40,7 @@ def test_positions_as_spreadsheets_save_them(read, content):
         ("AAPL,1\n#N/A,5", "line 2: .* spreadsheet's error"),
         ("AAPL,1,000,000", "line 1: 4 columns"),
         ("AAPL,1\nMSFT", "line 2: a symbol and a notional are needed"),
-        ("symbol,shares\nAAPL,100", "line 1: no column is named notional"),
+        ("symbol,weight\nAAPL,100", "line 1: no column is named notional"),
         ("AAPL;1.500", "line 1: '1.500' can be read in two ways"),
         ('AAPL,"100\n', "check its quotes"),
         ("symbol,notional\n", "holds no positions"),
