@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from .errors import InputError
 from .settings import Settings
 from .settings.hours import Periods, read_periods
-from .times import DAY, EARLIEST, LATEST, from_datetime, midnight_of, to_datetime
+from .times import DAY, EARLIEST, HOUR, LATEST, from_datetime, midnight_of, to_datetime
 
 ALWAYS_OPEN = "24/7"
 NOTICE = timedelta(31)
@@ -23,6 +23,7 @@ _USUAL_YEAR = (date(2025, 1, 1), date(2025, 12, 31))
 _US_EXTENDED = "04:00-20:00"
 # Exchanges that have no calendar of their own, and the one whose days they share.
 _SAME_DAYS = {"XNSE": "XBOM", "NSE": "XBOM", "XSHE": "XSHG", "SZSE": "XSHG", "XOSE": "XTKS"}
+_NEW_YORK = ZoneInfo("America/New_York")
 _BLOCK = 100 * DAY
 _MARGIN = timedelta(45)  # Longer than any closure.
 
@@ -96,6 +97,22 @@ class Calendar:
         return self.name == ALWAYS_OPEN and sum(self.regular_periods) == DAY
 
     @property
+    def trades_overnight(self) -> bool:
+        """Whether sessions run through a night in which few trade, as those of currencies and futures do."""
+        return self.name != ALWAYS_OPEN and sum(self.regular_periods) >= 20 * HOUR
+
+    def is_night(self, ts: int) -> bool:
+        """Whether such a market is between New York's close and London's open."""
+        return self.trades_overnight and not 3 <= to_datetime(ts).astimezone(_NEW_YORK).hour < 17
+
+    def is_weekend(self, ts: int) -> bool:
+        """Whether the week of a 24/5 market is over. Currencies stop on Friday at 17:00 in New York."""
+        if self.name != "24/5":
+            return False
+        local = to_datetime(ts).astimezone(_NEW_YORK)
+        return local.weekday() == 4 and local.hour >= 17
+
+    @property
     def sessions_per_year(self) -> int:
         return len(_listed(self.name, *_USUAL_YEAR))
 
@@ -104,9 +121,15 @@ class Calendar:
         """The last day whose holidays are known. None if they follow rules without end."""
         return _bounds(self.name)[1]
 
+    def end_notice(self, day: date) -> str | None:
+        """`calendar_ending` in the month before the calendar's end, and `calendar_ended` after it."""
+        if self.ends is None or day <= self.ends - NOTICE:
+            return None
+        return "calendar_ended" if day > self.ends else "calendar_ending"
+
     def end_warning(self, today: date) -> str | None:
         """What to tell the user if the calendar has ended by `today`, or is about to."""
-        if self.ends is None or today <= self.ends - NOTICE:
+        if self.ends is None or not self.end_notice(today):
             return None
         return (
             f"the calendar {self.name} {'ended' if today > self.ends else 'ends'} on {self.ends}; after that "
@@ -194,6 +217,12 @@ class Calendar:
                 "give the span from the first trading of the day to the last"
             )
         return start, stop
+
+
+def calendar_warning(settings: Settings, today: date | None = None) -> str | None:
+    """What a live run should say as it starts if its calendar has ended, or ends within a month."""
+    calendar = Calendar.of(settings)
+    return calendar.end_warning(today or datetime.now(calendar.zone).date())
 
 
 def _moment(day: date, offset: int, zone: ZoneInfo) -> int:

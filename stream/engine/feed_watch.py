@@ -1,54 +1,112 @@
-"""`feed_problem`: the market falls silent, and the gap when it returns."""
+"""`feed_problem`: the market falls silent, the gap when it returns, and the end of its calendar."""
 
 import math
 
-from ..calendars import ALWAYS_OPEN
 from ..times import SECOND, format_time
 from .interfaces import MARKET, Analysis, Bar, Panel
 from .output import Output
+from .quiet import UsualQuiet
+from .rule import make_detector
 
 
 class FeedWatch(Analysis):
-    """Emits `feed_problem` when the market has no price for `silent_after`.
+    """Emits `feed_problem` when the market has no price for `silent_after`, and for longer than is usual.
 
     A halt and a dead feed look alike from here. The move across either enters no estimate.
     """
 
     name = "feed_watch"
-    saved = ("silent", "_since", "_price", "_missed", "_previous_end")
+    sees_thin_bars = True
+    saved = (
+        *("silent", "_since", "_price", "_missed", "_previous_end"),
+        *("_quiet", "_counted_from", "_thin", "_reported_thin", "_calendar_notice"),
+    )
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
+        self._scale = make_detector(panel.settings, panel.grid).scale
         self.silent = False
         self._since = 0
         self._price = math.nan
         self._missed = 0
         self._previous_end = 0
+        self._quiet = UsualQuiet(panel.grid)
+        self._counted_from = 0
+        """`_since`, or the later change between extended and regular hours."""
+        self._thin = False
+        self._reported_thin = False
+        self._calendar_notice = ""
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        closed = out.bars[-1]
-        if self.silent and self.panel.settings.calendar == ALWAYS_OPEN:
-            # There is no night, so these are bars that the panel slept through.
-            self._missed += (bar.start - self._previous_end) // self.panel.grid.interval
-        elif bar.start != self._previous_end:
-            self.silent, self._since, self._price, self._missed = False, bar.start, math.nan, 0
+        priced = not math.isnan(bar.prices.item(MARKET))
+        if not priced and self.panel.grid.calendar.is_weekend(bar.start):
+            return
+        if bar.opens_segment or bar.start != self._previous_end:
+            self._enter(bar, out)
         self._previous_end = bar.end
-        if math.isnan(closed.price):
+        if not priced:
             self._missed += 1
-            if not self.silent and bar.end - self._since >= self.panel.settings.detection.silent_after:
-                self.silent = True
+            # Whoever let a report pass in the night is told again at the open.
+            if (not self.silent or (self._reported_thin and not bar.thin)) and self._is_unusual(bar):
+                self.silent, self._reported_thin = True, bar.thin
                 self._report("silent", bar, out)
             return
         if self._missed:
-            size, spread = math.log(closed.price) - math.log(self._price), math.sqrt(self._missed + 1)
-            large = abs(size) > closed.threshold * spread
-            if self.silent or large:
-                z = size / (closed.sd * spread)
-                why = {"reason": "no price before the gap, or still warming up"} if math.isnan(z) else {}
-                self._report("gap", bar, out, size=size, z=z, large=large, **why)
-        self.silent, self._since, self._price, self._missed = False, bar.end, closed.price, 0
+            self._learn(bar.start)
+            self._report_gap(bar, out)
+        self._restart(bar.end, bar.prices.item(MARKET))
+
+    def _enter(self, bar: Bar, out: Output) -> None:
+        """Take the first bar of a segment, or the first after bars that the panel slept through."""
+        grid, skipped = self.panel.grid, bar.start - self._previous_end
+        if self.silent and grid.calendar.always_open:
+            self._missed += skipped // grid.interval
+        elif skipped:
+            self._learn(self._previous_end)
+            self._restart(bar.start, math.nan)
+        elif bar.thin != self._thin:
+            self._learn(bar.start)
+            self._counted_from = bar.start
+        self._thin = bar.thin
+        self._quiet.enter(bar.session)
+        self._watch_calendar(bar, out)
+
+    def _restart(self, since: int, price: float) -> None:
+        self.silent, self._price, self._missed = False, price, 0
+        self._since = self._counted_from = since
+
+    def _learn(self, end: int) -> None:
+        if end > self._counted_from:
+            self._quiet.update(self._counted_from, end, self._thin, ordinary=not self.silent)
+
+    def _is_unusual(self, bar: Bar) -> bool:
+        settings, length = self.panel.settings.detection, bar.end - self._counted_from
+        if length < settings.silent_after:
+            return False
+        return length >= min(self._quiet.limit(self._counted_from, bar.thin), settings.longest_quiet)
+
+    def _report_gap(self, bar: Bar, out: Output) -> None:
+        size = bar.prints.moves.item(MARKET)
+        if math.isnan(size):  # A state saved before prints were checked has only this price.
+            size = math.log(bar.prices.item(MARKET)) - math.log(self._price)
+        # Without a price since the open the move spans a night, which a bar's deviation does not measure.
+        sd = math.nan if math.isnan(self._price) else bar.sd.item(MARKET) * math.sqrt(self._missed + 1)
+        z = size / sd if sd > 0 else math.nan
+        large = abs(z) > self._scale
+        if self.silent or (large and not bar.thin and self._since == self._counted_from):
+            why = {"reason": "no price since the open, or still warming up"} if math.isnan(z) else {}
+            self._report("gap", bar, out, size=size, z=z, large=large, **why)
+
+    def _watch_calendar(self, bar: Bar, out: Output) -> None:
+        calendar = self.panel.grid.calendar
+        kind = calendar.end_notice(bar.session.day)
+        if kind and (notice := f"{kind} {calendar.ends}") != self._calendar_notice:
+            self._calendar_notice = notice
+            self._emit(kind, bar, out, calendar=calendar.name, ends=str(calendar.ends))
 
     def _report(self, kind: str, bar: Bar, out: Output, **fields: float | str) -> None:
-        since, seconds = format_time(self._since), (bar.end - self._since) // SECOND
-        market = self.panel.symbols[MARKET]
-        out.emit("feed_problem", bar.end, market, key=kind, kind=kind, since=since, seconds=seconds, **fields)
+        seconds = (bar.end - self._since) // SECOND
+        self._emit(kind, bar, out, since=format_time(self._since), seconds=seconds, **fields)
+
+    def _emit(self, kind: str, bar: Bar, out: Output, **fields: float | str) -> None:
+        out.emit("feed_problem", bar.end, self.panel.symbols[MARKET], key=kind, kind=kind, **fields)

@@ -13,7 +13,7 @@ from typing import Any
 from aiokafka.errors import KafkaError
 
 from ...operators.core.state import State
-from ..calendars import Calendar
+from ..calendars import Calendar, calendar_warning
 from ..engine.engine import Engine
 from ..engine.output import Event
 from ..errors import InputError, RunError
@@ -110,6 +110,8 @@ def run_process(
     settings: Settings, role: Role, out: Path | None, state_dir: Path | None, until_caught_up: bool
 ) -> None:
     configure_logging(settings.server)
+    if warning := calendar_warning(settings):
+        log.warning("%s", warning)
     # While a thread encodes a checkpoint, the loop waits this long for the lock after each system call.
     sys.setswitchinterval(0.0005)
     status, zone = Status(role), Calendar(settings.calendar).zone

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from ..times import MINUTE
+from ..times import HOUR, MINUTE
 from .base import Duration, Section
 
 
@@ -19,4 +19,7 @@ class DetectionSettings(Section):
     """A warning looks at the median of this many latest prices."""
 
     silent_after: Duration = 3 * MINUTE
-    """A market with no price for this long, in session, raises `feed_problem`."""
+    """A market with no price for this long, in session, raises `feed_problem`, unless that is usual."""
+
+    longest_quiet: Duration = HOUR
+    """A silence this long is never taken as usual. At `silent_after` or less, none is."""

@@ -1,0 +1,105 @@
+"""Which silences are feed problems, and the end of a calendar."""
+
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+import pytest
+
+from jumpwatch.stream.calendars import Calendar, calendar_warning
+from jumpwatch.stream.engine.engine import Engine
+from jumpwatch.stream.engine.grid import Grid
+from jumpwatch.stream.engine.ticks import Ticks
+from jumpwatch.stream.settings import Settings
+from jumpwatch.stream.times import from_datetime, midnight_of, parse_time, to_datetime
+from tests.support import events_of, of_type, run_engine
+
+MONDAY = date(2025, 2, 3)
+FX = Settings(calendar="24/5", interval="1m")
+STOCKS = Settings(interval="1m")
+
+
+def tape(settings, days, holes=(), start=MONDAY):
+    """A price at each bar's end, but in `holes`: (day from the start, local time, minutes)."""
+    grid = Grid(settings)
+    grid.cover(midnight_of(start), midnight_of(start + timedelta(days)))
+    segments = [s for s in grid.segments if 0 <= (s.session.day - start).days < days]
+    ts = np.concatenate([np.arange(s.open + grid.interval, s.close + 1, grid.interval) for s in segments])
+    for day, clock, minutes in holes:
+        since = from_datetime(
+            datetime.combine(start + timedelta(day), time.fromisoformat(clock), grid.calendar.zone)
+        )
+        ts = ts[(ts <= since) | (ts > since + minutes * 60 * 10**9)]
+    prices = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 2e-4, len(ts))))
+    return Ticks.from_columns(ts, ["SPY"] * len(ts), prices)
+
+
+def problems(settings, ticks):
+    return of_type(run_engine(ticks, settings, parts=[]), "feed_problem")
+
+
+def reports(settings, days, holes):
+    """The day and local time at which each silence is reported."""
+    found = [e for e in problems(settings, tape(settings, days, holes)) if e["kind"] == "silent"]
+    times = [to_datetime(parse_time(e["ts"])).astimezone(Calendar.of(settings).zone) for e in found]
+    return [((at.date() - MONDAY).days, f"{at:%H:%M}") for at in times]
+
+
+def test_outages_in_regular_hours_teach_nothing():
+    holes = [(0, "12:00", 30), (0, "12:40", 1), (0, "13:00", 30), (1, "12:00", 30), (2, "12:00", 30)]
+    assert reports(STOCKS, 3, holes) == [(0, "12:03"), (0, "13:03"), (1, "12:03"), (2, "12:03")]
+
+
+def test_a_lull_on_most_days_is_usual_at_that_time_only():
+    lulls = [(day, "12:00", 4) for day in range(5)]
+    found = reports(STOCKS, 8, [*lulls, (7, "12:10", 60), (7, "15:00", 4)])
+    assert found == [(0, "12:03"), (1, "12:03"), (2, "12:03"), (7, "12:20"), (7, "15:03")]
+
+
+def test_longest_quiet_bounds_what_is_learnt():
+    settings = Settings(interval="1m", detection={"longest_quiet": "0s"})
+    assert reports(settings, 5, [(day, "12:00", 4) for day in range(5)]) == [(d, "12:03") for d in range(5)]
+
+
+def test_a_currencys_quiet_nights_and_its_weekend_are_no_problem():
+    nights = [(day, "03:00", 6) for day in (0, 1, 2, 3, 4, 7)]
+    assert problems(FX, tape(FX, 8, [*nights, (4, "22:00", 120)])) == []
+
+
+def test_a_currency_feed_that_dies_is_reported_by_day_and_by_night():
+    holes = [(0, "03:00", 60), (0, "14:00", 60), (1, "06:00", 4), (2, "06:00", 4), (3, "06:00", 60)]
+    assert reports(FX, 8, [*holes, (4, "21:00", 180)]) == [
+        (0, "03:15"),
+        (0, "14:03"),
+        (3, "06:10"),
+        (4, "21:03"),
+    ]
+
+
+def test_what_was_learnt_survives_a_restart_inside_a_silence():
+    ticks = tape(FX, 4, [(1, "06:00", 4), (2, "06:00", 4), (3, "06:00", 60)])
+    moment = parse_time("2025-02-06T06:05:00Z")
+    cut = int(ticks.ts.searchsorted(moment))
+    first, second = Engine(FX, []), Engine(FX, [])
+    outputs = [first.update(ticks[:cut], moment)]
+    second.set_state(first.get_state())
+    events = events_of([*outputs, second.update(ticks[cut:]), second.finish()], [])
+    assert of_type(events, "feed_problem") == problems(FX, ticks) != []
+
+
+def test_a_calendar_that_ends_says_so_once_before_and_once_after_and_ticks_still_count():
+    settings = Settings(calendar="XSHG", interval="30m")
+    ends = Calendar.of(settings).ends
+    assert ends
+    events = run_engine(tape(settings, 55, start=ends - timedelta(45)), settings, parts=[])
+    ending, ended = of_type(events, "feed_problem")
+    assert (ending["kind"], ended["kind"]) == ("calendar_ending", "calendar_ended")
+    assert (ended["calendar"], ended["ends"]) == ("XSHG", str(ends))
+    assert 27 <= (ends - date.fromisoformat(ending["ts"][:10])).days <= 31
+    assert 1 <= (date.fromisoformat(ended["ts"][:10]) - ends).days <= 3
+    assert of_type(events, "session_summary")[-1]["date"] > str(ends + timedelta(5))
+
+
+@pytest.mark.parametrize(("calendar", "warns"), [("XSHG", True), ("XNYS", False), ("24/7", False)])
+def test_the_warning_at_start_up(calendar, warns):
+    warning = calendar_warning(Settings(calendar=calendar), date(2090, 1, 1))
+    assert ("upgrade exchange_calendars" in str(warning)) == warns
