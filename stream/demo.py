@@ -126,7 +126,11 @@ class _Player:
 
     def _closes_session(self, ts: int) -> bool:
         segment = self._monitor.engine.grid.segment_at(ts)
-        return segment is not None and segment.session.close - ts < 2 * self._market.scenario.step
+        return (
+            segment is not None
+            and not segment.thin
+            and segment.session.close - ts < 2 * self._market.scenario.step
+        )
 
 
 def _frames(batch: Ticks, speed: float, step: int) -> Iterator[tuple[Ticks, float]]:

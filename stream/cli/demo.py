@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
-from .options import CalendarName, Config, Host, Interval, Port, Threshold, settings_from, text_option
+from .options import CalendarName, Config, Host, Hours, Interval, Port, Threshold, settings_from, text_option
 from .simulate import Assets, Days, Seed, scenario_from
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _LIVE_SPEED = 780.0
 _LIVE_DAYS = 60
 _LIVE_JUMPS = 2.0
+_LIVE_DAYS_A_MOVE = 10
 
 Live = Annotated[bool, typer.Option("--live", help=f"Play {_LIVE_DAYS} sessions into the live page.")]
 Speed = Annotated[
@@ -40,6 +41,7 @@ def demo(
     calendar: CalendarName = None,
     interval: Interval = None,
     threshold: Threshold = None,
+    hours: Hours = None,
 ) -> None:
     """Run a simulated market through the whole monitor. Needs no broker and no file."""
     if not live and (speed, host, port) != (None, None, None):
@@ -49,7 +51,9 @@ def demo(
     settings, scenario = settings_from(context), scenario_from(context)
     settings = settings.model_copy(update={"vix": settings.vix or "VIX"})
     if live:
-        scenario = scenario.model_copy(update={"days": days or _LIVE_DAYS, "jumps": _LIVE_JUMPS})
+        days = days or _LIVE_DAYS
+        moves = dict.fromkeys(("gaps", "slides"), -(-days // _LIVE_DAYS_A_MOVE))
+        scenario = scenario.model_copy(update={"days": days, "jumps": _LIVE_JUMPS, **moves})
         _play(scenario, settings, out, speed or _LIVE_SPEED)
     else:
         _replay(scenario, settings, out)

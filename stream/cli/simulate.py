@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import CalendarName, Config, Market, Vix, settings_from, text_option
+from .options import CalendarName, Config, Hours, Market, Vix, settings_from, text_option
 
 if TYPE_CHECKING:
     from ..simulation import Scenario
@@ -44,6 +44,11 @@ def simulate(
     vix: Vix = None,
     calendar: CalendarName = None,
     config: Config = None,
+    hours: Hours = None,
+    gaps: Annotated[
+        int | None, text_option("N", "Sessions that open far from the close. Default: 1.")
+    ] = None,
+    slides: Annotated[int | None, text_option("N", "Sessions with a large, steady move. Default: 1.")] = None,
 ) -> None:
     """Write a tape with known truth, and the truth beside it."""
     import orjson
@@ -59,16 +64,17 @@ def simulate(
     write_whole(truth_path(out), [orjson.dumps(truth, option=orjson.OPT_INDENT_2), b"\n"])
     planted = (
         f"{len(truth[name])} {name.replace('_', ' ')}"
-        for name in ("market_jumps", "volatility_jumps", "cojumps")
+        for name in ("market_jumps", "volatility_jumps", "cojumps", "gaps", "slides")
     )
     print(f"{count:,} ticks of {len(simulated.names)} symbols are in {out}")
     print(f"The truth is in {truth_path(out)}: {', '.join(planted)}")
 
 
 def scenario_from(context: typer.Context) -> "Scenario":
-    """The scenario that the command's parameters of the same names describe."""
+    """The scenario that the command's parameters of the same names describe, large moves included."""
     from ..settings.loading import validated
     from ..simulation import Scenario
 
     given = {name: context.params.get(name) for name in Scenario.model_fields}
-    return validated(Scenario, {name: value for name, value in given.items() if value is not None})
+    given = {name: value for name, value in given.items() if value is not None}
+    return validated(Scenario, {"gaps": 1, "slides": 1} | given)

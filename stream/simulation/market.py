@@ -13,6 +13,7 @@ from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..settings import Settings
 from ..times import DAY, MINUTE, format_duration, format_time, midnight_of
+from .moves import plan_moves
 from .plan import plan_jumps
 from .scenario import Scenario
 
@@ -22,6 +23,7 @@ _VARIANCE_SD = 0.2  # of log variance, over a session
 _REVERSION = 0.5  # of log variance, a session
 _INDEX_LOADING = 0.2  # of the log index on log variance
 _COJUMP_VARIANCE = np.log(2.5)
+_THIN_VARIANCE = 0.1  # of extended hours, against the regular session's
 _TICKS_PER_BATCH = 250_000
 
 
@@ -30,14 +32,14 @@ class SimulatedMarket:
 
     An asset follows the market's diffusion with one beta and its jumps with another. Its own
     variance follows the market's with a loading, and rises at its own jumps. The volatility index
-    tracks the market's variance, without the time of day.
+    tracks the market's variance, without the time of day. Extended hours are calm, and have no jumps.
 
     Parameters
     ----------
     scenario
         What to simulate.
     settings
-        Gives the calendar and the names of the market and the index (by default VIX).
+        Gives the calendar, the hours, and the names of the market and the index (by default VIX).
     """
 
     def __init__(self, scenario: Scenario, settings: Settings | None = None) -> None:
@@ -57,16 +59,24 @@ class SimulatedMarket:
     def _start(self) -> None:
         scenario, count = self.scenario, self.scenario.assets
         self._rng = rng = np.random.default_rng(scenario.seed)
-        steps = [(segment.close - segment.open) // scenario.step for segment in self._segments]
+        regular = [segment for segment in self._segments if not segment.thin]
+        steps = [(segment.close - segment.open) // scenario.step for segment in regular]
         self._plan = plan_jumps(scenario, steps, self.interval / scenario.step, rng)
         self._total_steps = sum(steps)
+        bar_sd = _DAILY_SD * np.sqrt(self.interval / self._grid.session_length)
+        jumping = {
+            regular[n].session for n in np.cumsum(steps).searchsorted(self._plan.market_steps, "right")
+        }
+        self._moves = plan_moves(scenario, self._segments, jumping, self.interval, float(bar_sd), _DAILY_SD)
         self._continuous_beta = rng.uniform(0.5, 1.5, count)
         self._jump_beta = self._continuous_beta + rng.normal(0, 0.15, count)
         self._own_sd = rng.uniform(0.6, 1.2, count)
         self._loading = rng.uniform(0.6, 1.2, count)
         self._log_price = np.log(np.concatenate([[500.0], rng.uniform(100, 400, count)]))
         self._log_variance = 0.0
-        self._planted: dict[str, list[dict[str, Any]]] = {"market": [], "volatility": [], "own": []}
+        self._planted: dict[str, list[dict[str, Any]]] = {
+            kind: [] for kind in ("market", "volatility", "own", "gaps", "slides")
+        }
 
     @property
     def truth(self) -> dict[str, Any]:
@@ -83,6 +93,8 @@ class SimulatedMarket:
             "market_jumps": self._planted["market"],
             "volatility_jumps": self._planted["volatility"],
             "cojumps": self._planted["own"],
+            "gaps": self._planted["gaps"],
+            "slides": self._planted["slides"],
             "assets": {
                 name: dict(zip(kinds, map(float, values), strict=True))
                 for name, values in zip(self.names[2:], betas, strict=True)
@@ -97,24 +109,25 @@ class SimulatedMarket:
             ends = np.arange(segment.open + self.scenario.step, segment.close + 1, self.scenario.step)
             if len(ends):
                 yield from self._trade(segment, ends, done)
-            done += len(ends)
+            done += 0 if segment.thin else len(ends)
 
     def _trade(self, segment: Segment, ends: Ints, first_step: int) -> Iterator[Ticks]:
         rng, scenario = self._rng, self.scenario
         share = scenario.step / self._grid.session_length
-        log_variance = self._variance_path(ends, first_step, share)
+        planned = 0 if segment.thin else len(ends)  # The plan counts regular hours only.
+        log_variance = self._variance_path(ends, first_step, planned, share)
         sd = _DAILY_SD * np.sqrt(share * self._time_of_day(segment, ends))
         market_sd = sd * np.exp(log_variance / 2)
-        diffusion = market_sd * rng.standard_normal(len(ends))
+        diffusion = market_sd * rng.standard_normal(len(ends)) + self._drift(segment, ends)
         wiggle = 0.004 * rng.standard_normal(len(ends)) * min(1.0, scenario.step / MINUTE)
         index = 16 * np.exp(_INDEX_LOADING * log_variance + wiggle / 4)
 
         # The same sizes in local terms, so a jump is as plain at the open as at noon.
         jumps = np.zeros(len(ends))
-        for step, size in _within(self._plan.market_steps, self._plan.market_sizes, first_step, len(ends)):
+        for step, size in _within(self._plan.market_steps, self._plan.market_sizes, first_step, planned):
             jumps[step] = size * market_sd[max(step - 1, 0)] * np.sqrt(self.interval / scenario.step)
             self._planted["market"].append({"ts": format_time(ends[step]), "size": float(jumps[step])})
-        own_steps, own_sizes = self._own_jumps(ends, log_variance)
+        own_steps, own_sizes = self._own_jumps(ends, log_variance, planned)
 
         rows = max(_TICKS_PER_BATCH // len(self.names), 1)
         for start in range(0, len(ends), rows):
@@ -130,15 +143,26 @@ class SimulatedMarket:
                 returns[row] += jumps[start + row] * (self._jump_beta + shocks)
             path = self._log_price + np.cumsum(np.column_stack([(diffusion + jumps)[part], returns]), axis=0)
             self._log_price = path[-1]
-            self.progress = (first_step + start + len(path)) / self._total_steps
+            self.progress = (first_step + min(start + len(path), planned)) / self._total_steps
             yield self._print(ends[part], path, index[part])
 
-    def _variance_path(self, ends: Ints, first_step: int, share: float) -> Floats:
+    def _drift(self, segment: Segment, ends: Ints) -> Floats:
+        """Each step's part of the segment's gap or slide. A gap is all in the first print."""
+        move = self._moves.get(segment.open)
+        if move is None:
+            return np.zeros(len(ends))
+        entry = {"ts": format_time(move.end), "size": move.size}
+        if move.start == move.end:
+            self._planted["gaps"].append(entry)
+            return move.size * (ends == ends[0])
+        self._planted["slides"].append({"start": format_time(move.start)} | entry)
+        inside = (move.start < ends) & (ends <= move.end)
+        return move.size * inside / inside.sum()
+
+    def _variance_path(self, ends: Ints, first_step: int, planned: int, share: float) -> Floats:
         """An Ornstein-Uhlenbeck process with jumps."""
         shocks = _VARIANCE_SD * np.sqrt(share) * self._rng.standard_normal(len(ends))
-        for step, size in _within(
-            self._plan.variance_steps, self._plan.variance_sizes, first_step, len(ends)
-        ):
+        for step, size in _within(self._plan.variance_steps, self._plan.variance_sizes, first_step, planned):
             shocks[step] += size
             self._planted["volatility"].append({"ts": format_time(ends[step]), "log_variance_change": size})
         decay = np.exp(-_REVERSION * share * np.arange(1, len(ends) + 1))
@@ -147,13 +171,15 @@ class SimulatedMarket:
         return path
 
     def _time_of_day(self, segment: Segment, ends: Ints) -> Floats:
+        if segment.thin:
+            return np.full(len(ends), _THIN_VARIANCE)
         if self._grid.calendar.name == ALWAYS_OPEN:
             return np.ones(len(ends))
         time = (ends - segment.session.open) / (segment.session.close - segment.session.open)
         # Unlike the detector's prior, so that the profile has something to learn.
         return (0.889 + 0.75 * np.exp(-10 * time) + 0.25 * np.exp(-10 * (1 - time))) ** 2
 
-    def _own_jumps(self, ends: Ints, log_variance: Floats) -> tuple[Ints, Floats]:
+    def _own_jumps(self, ends: Ints, log_variance: Floats, planned: int) -> tuple[Ints, Floats]:
         """Each asset's step, past the segment's end if it has no jump, and size."""
         rng, count = self._rng, self.scenario.assets
         steps = (rng.uniform(0.2, 0.8, count) * len(ends)).astype(np.int64)
@@ -161,7 +187,7 @@ class SimulatedMarket:
         sizes = -rng.uniform(0.9, 1.3, count) * daily_sd
         chosen = (
             rng.random(count)
-            < self.scenario.cojumps * len(ends) * self.scenario.step / self._grid.session_length
+            < self.scenario.cojumps * planned * self.scenario.step / self._grid.session_length
         )
         for asset in np.flatnonzero(chosen):
             jump = {"ts": format_time(ends.item(steps[asset])), "symbol": self.names[2 + asset]}
@@ -190,7 +216,7 @@ def _within(steps: Ints, sizes: Floats, first: int, count: int) -> list[tuple[in
 def _segments(grid: Grid, start: date, days: int) -> list[Segment]:
     first = midnight_of(start)
     grid.cover(first, first + 2 * days * DAY)
-    later = [segment for segment in grid.segments if segment.session.day >= start and not segment.thin]
+    later = [segment for segment in grid.segments if segment.session.day >= start]
     dates = sorted({segment.session.day for segment in later})
     if len(dates) < days:
         raise InputError(f"the calendar has only {len(dates)} sessions from {start}; start earlier")

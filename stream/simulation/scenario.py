@@ -37,6 +37,12 @@ class Scenario(Section):
     cojumps: float = Field(default=0.2, ge=0, le=1)
     """The chance each session that an asset falls on its own while its variance rises."""
 
+    gaps: int = Field(default=0, ge=0, le=100)
+    """Sessions that open far from the last close. None is among the first three, so fewer may fit."""
+
+    slides: int = Field(default=0, ge=0, le=100)
+    """Sessions with a large, steady move in which no bar is a jump. Likewise, and none has a gap."""
+
     noise: float = Field(default=0.3, ge=0, le=100)
     """The standard deviation of the noise on each print, in basis points. Prices are then in cents."""
 

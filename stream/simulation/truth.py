@@ -1,5 +1,6 @@
 """The truth beside a simulated tape, and scoring detections against it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,12 @@ def read_truth(tape: str | Path) -> dict[str, Any] | None:
 
 def jump_times(truth: dict[str, Any]) -> Ints:
     return np.array([parse_time(jump["ts"]) for jump in truth["market_jumps"]], dtype=np.int64)
+
+
+def score_moves(alerts: Sequence[int], planted: Sequence[dict[str, Any]], interval: int) -> int:
+    """How many planted gaps or slides have an alert, from their start to `interval` after their end."""
+    spans = ((parse_time(move.get("start", move["ts"])), parse_time(move["ts"])) for move in planted)
+    return sum(any(start < alert <= end + interval for alert in alerts) for start, end in spans)
 
 
 def score_alerts(alerts: Ints, planted: Ints, interval: int) -> dict[str, int]:
