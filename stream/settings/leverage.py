@@ -27,6 +27,9 @@ class LeverageSettings(Section):
     min_z: float = Field(default=4.0, ge=0)
     """A price jump must be this many standard errors."""
 
+    tick_threshold: float = Field(default=7.0, gt=0)
+    """An `asset_jump` in ticks must be this many local standard deviations of one minute."""
+
     large: float = Field(default=0.01, ge=0)
     """Jumps above this log return make up the region `large`."""
 

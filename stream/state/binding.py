@@ -19,7 +19,7 @@ _FREE: dict[str, Any] = {
         *("positions", "quantities", "positions_file", "announcements", "announcement_names"),
         *("movers", "break_rate", "exclude"),
     },
-    "leverage": {"characteristics"},
+    "leverage": {"characteristics", "tick_threshold"},
 }
 
 

@@ -1,6 +1,7 @@
-"""Tick-level cojumps of every symbol, and the discontinuous leverage effect that they add up to."""
+"""Tick-level jumps and cojumps of every symbol, and the discontinuous leverage effect that they add up to."""
 
 from .analysis import LeverageAnalysis
 from .operator import CojumpOperator
+from .tick_jumps import TickJumps
 
-PARTS: list[type] = [CojumpOperator, LeverageAnalysis]
+PARTS: list[type] = [TickJumps, CojumpOperator, LeverageAnalysis]

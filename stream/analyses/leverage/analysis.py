@@ -16,6 +16,7 @@ from .drivers import regressions
 from .market import MarketSpans
 from .operator import CojumpOperator
 from .rows import NO_JUMP, Publisher
+from .tick_jumps import Announced, TickJumps
 
 _UNSEEN, _THIN, _ANALYSED = range(3)
 
@@ -24,7 +25,7 @@ class LeverageAnalysis(Analysis):
     """Emits each `cojump` that the tick stage finds, and estimates the leverage effect from them."""
 
     name = "leverage"
-    saved = ("_sample", "_publisher", "_market", "_status", "_levels", "_cojumps", "_retracted")
+    saved = ("_sample", "_publisher", "_market", "_status", "_levels", "_cojumps", "_retracted", "_announced")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
@@ -32,6 +33,7 @@ class LeverageAnalysis(Analysis):
         self._sample = CojumpSample(panel.settings.horizon, self._settings.large)
         self._publisher = Publisher(self._sample, self._settings.discovery_rate)
         self._market = MarketSpans()
+        self._announced = Announced()
         self._status = np.empty(0, np.int8)
         self._levels: Floats = np.empty((2, 0))
         """Fading sums over sessions: of each symbol's variance, and of 1."""
@@ -44,6 +46,8 @@ class LeverageAnalysis(Analysis):
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         spans = self._follow_market(bar)
+        if TickJumps.name in bar.records:
+            self._announced.add(bar.records[TickJumps.name])
         records, closing = bar.records.get(CojumpOperator.name), bar.end == bar.session.close
         if records is None and not spans and not closing:
             return
@@ -55,6 +59,7 @@ class LeverageAnalysis(Analysis):
         if closing:
             changed += [self._sample.expire(bar.end), self._sample.holders()]
             rows = self._end_sessions(records)
+            self._announced.clear()
             self._market.expire(bar.session.open - self._settings.coincidence)
         if any(map(len, changed)):
             rows = (
@@ -135,6 +140,7 @@ class LeverageAnalysis(Analysis):
                 self.panel.symbols[column],
                 key=f"{known_at}/{repeats[identity]}",
                 known_at=format_time(known_at),
+                asset_jump=self._announced.id_of(column, self.panel.symbols[column], ts, jump["size"]),
                 kind=KINDS[kinds[row]],
                 size=jump["size"],
                 size_se=jump["size_se"],
@@ -154,6 +160,7 @@ class LeverageAnalysis(Analysis):
                     change[row]
                 ),
                 "the market had no confirmed price at the time, or was warming up": kinds[row] == UNKNOWN,
+                "no asset_jump was raised for it": event["asset_jump"] is None,
             }
             if any(reasons.values()):
                 event["reason"] = "; ".join(reason for reason, applies in reasons.items() if applies)

@@ -41,6 +41,8 @@ class CojumpOperator(TickOperator):
         """Do nothing: the detector grows as symbols trade."""
 
     def update(self, symbol: NDArray[np.int32], ts: Ints, price: Floats, segment: Segment) -> Records:
+        if segment.thin:
+            return _NONE
         self._next_close = min(self._next_close, segment.close)
         records = _records(self._detector.update(symbol, ts, price, segment.close, segment.session.close))
         if not len(records):

@@ -18,4 +18,13 @@ def _allow_for_bad_prints(panel: dict[str, Any]) -> None:
         volatility["_joined"] = np.full(width, volatility["_joined"])
 
 
-CHANGES: list[tuple[str, Callable[[Any], None]]] = [("panel_stage", _allow_for_bad_prints)]
+def _link_tick_jumps(panel: dict[str, Any]) -> None:
+    """No `asset_jump` has been announced."""
+    if leverage := panel["analyses"].get("leverage"):
+        leverage["_announced"] = {"_jumps": {}}
+
+
+CHANGES: list[tuple[str, Callable[[Any], None]]] = [
+    ("panel_stage", _allow_for_bad_prints),
+    ("panel_stage", _link_tick_jumps),
+]
