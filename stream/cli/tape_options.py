@@ -12,7 +12,10 @@ import typer
 
 _OPTIONS = {
     "tz": ("ZONE", "The zone of times without an offset. Default: the calendar's."),
-    "bar_label": ("start|end", "Whether a bar's time is its start or its end. Default: start."),
+    "bar_label": (
+        "start|end",
+        "Whether a bar's time is its start or its end. Default: as the sessions show, else start.",
+    ),
     "bar_length": ("DURATION", "The length of the file's bars. Default: the step between them."),
     "symbol": ("SYMBOL", "The symbol of a file that holds one. Default: a column, else the file's name."),
     "date": ("YYYY-MM-DD", "The day of a file that holds only times of day. Default: from its name."),

@@ -1,5 +1,6 @@
 """The engine's input."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,9 +31,22 @@ class Ticks:
 
     @classmethod
     def from_columns(cls, ts: ArrayLike, symbol: Iterable[str], price: ArrayLike) -> "Ticks":
-        """Build a batch from three columns. `ts` holds integer nanoseconds or `datetime64` in UTC."""
-        times = np.asarray(ts)
+        """Build a batch from three columns. `ts` holds integer nanoseconds, or times with a zone.
+
+        Times without a zone, such as NumPy's `datetime64`, are read as UTC, with a warning.
+        """
+        kind = getattr(ts, "dtype", getattr(ts, "type", None))
+        # Where pandas, polars and Arrow keep the zone.
+        kind = getattr(kind, "pyarrow_dtype", kind)
+        zoned = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+        times = np.asarray(ts, "datetime64[ns]") if zoned else np.asarray(ts)
         if times.dtype.kind == "M":
+            if times.size and not zoned:
+                warnings.warn(
+                    "ts has no time zone, so it is read as UTC; give it one, as with "
+                    ".dt.tz_localize('America/New_York'), or pass integer nanoseconds",
+                    stacklevel=2,
+                )
             times = times.astype("datetime64[ns]")
         elif times.size and times.dtype.kind not in "iu":
             raise InputError(f"ts must be integer nanoseconds or datetime64, not {times.dtype}")

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from ..times import SECOND
 from .base import Duration, Section
+from .filters import Filter
 
 
 class TapeSettings(Section):
@@ -19,7 +20,7 @@ class TapeSettings(Section):
     """The zone of times without an offset: a name such as `Europe/London`, or `+02:00`."""
 
     bar_label: Literal["start", "end"] | None = None
-    """Whether a bar's time is its start or its end. Default: its start."""
+    """Whether a bar's time is its start or its end. Default: as the sessions show, else its start."""
 
     bar_length: Duration | None = None
     """The length of the file's bars. Default: the step between their times."""
@@ -56,6 +57,9 @@ class TapeSettings(Section):
 
     symbol_column: str | None = None
     """The column that holds the symbol."""
+
+    filters: tuple[Filter, ...] = ()
+    """Tests of columns. A row that fails one is passed over and counted."""
 
     @field_validator("tz")
     @classmethod

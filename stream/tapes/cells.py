@@ -82,6 +82,13 @@ def as_text(column: pa.Array) -> pa.Array:
     return compute.utf8_trim(column.cast(pa.string()).fill_null(""), " \t\r\n\0\xa0\ufeff")
 
 
+def as_listed(column: pa.Array) -> pa.Array:
+    """A column of lists as text such as `53,52`. Any other column stays as it is."""
+    if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+        return compute.binary_join(column.cast(pa.list_(pa.string())), ",")
+    return column
+
+
 def as_mask(column: pa.Array) -> Bools:
     return column.fill_null(False).to_numpy(zero_copy_only=False)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 
-from ..calendars import ALWAYS_OPEN, Calendar
+from ..calendars import Calendar
 from ..errors import InputError
 from ..settings import Settings
 from .filenames import symbol_in
@@ -18,7 +18,8 @@ from .spool import Spool
 from .symbols import Symbols
 from .timing.bars import pooled
 from .timing.dates import UnknownDateOrder
-from .timing.hours import Sessions
+from .timing.labels import Label
+from .timing.sessions import Sessions
 from .timing.stamps import order_in
 
 
@@ -43,10 +44,17 @@ class Loader:
             raise refusals[0] if refusals else InputError("the archive holds no tape")
         elsewhere = pooled(steps for part in self.parts for steps in part.steps.values()).length()
         sessions = self._sessions()
+        shown: dict[tuple[str, ...], set[Label]] = {}
+        for part in self.parts:
+            if label := part.survey(self.spool, sessions if self._has_hours(part) else None):
+                shown.setdefault(tuple(part.plan.names), set()).add(label)
         for part in self.parts:
             with blaming(part.findings.name):
+                # A thin stock's file may show nothing, but must not end up a bar away from the others.
+                alike = shown.get(tuple(part.plan.names), set())
+                part.settle_label(self.spool, next(iter(alike)) if len(alike) == 1 else None)
                 part.find_bar_lengths(elsewhere)
-                part.seal(self.spool, sessions, self._has_hours(part))
+                part.seal(self.spool, sessions, self._has_hours(part) and not part.plan.canonical)
 
     def _load(self, source: Source) -> InputError | None:
         """Returns why the file gave no ticks, where that need not stop the others."""
@@ -84,7 +92,7 @@ class Loader:
         table, plan, findings = self._open(source)
         order = given.date_order or date_order
         reader = RowReader(source, table, plan, self._settings, findings, self.symbols, self._calendar, order)
-        part = Part(plan, given, findings)
+        part = Part(plan, given, findings, in_memory=source.frame is not None)
         try:
             part.fill(
                 (reader.read(b) for b in table.blocks(plan.columns, findings) if len(b.lines)), self.spool
@@ -128,7 +136,7 @@ class Loader:
         return next(filter(None, (order_in(block.columns[column]) for block in blocks)), None)
 
     def _has_hours(self, part: Part) -> bool:
-        return not part.plan.canonical and self._settings.calendar != ALWAYS_OPEN
+        return (part.in_memory or not part.plan.canonical) and not self._calendar().always_open
 
     def _sessions(self) -> Sessions | None:
         parts = [part for part in self.parts if part.daily or self._has_hours(part)]

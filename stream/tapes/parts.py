@@ -13,7 +13,9 @@ from .layouts import Plan
 from .rolls import Contracts, Span
 from .spool import Records, Run, Spool, in_order
 from .timing.bars import ENOUGH_STEPS, Steps, count_steps, pooled
-from .timing.hours import Hours, Sessions
+from .timing.hours import Hours
+from .timing.labels import Label, Labels
+from .timing.sessions import Sessions
 
 _TOLERATED_BAD_ROWS = 10
 _WILD_MOVE = 0.05
@@ -30,6 +32,7 @@ class Part:
     plan: Plan
     given: TapeSettings
     findings: Findings
+    in_memory: bool = False
     runs: list[Run] = field(default_factory=list)
     open_runs: list[Run] = field(default_factory=list)
     contracts: Contracts = field(default_factory=Contracts)
@@ -41,6 +44,8 @@ class Part:
     zone: str | None = None
     flat: bool = True
     used_symbol_option: bool = False
+    _labels: Labels = field(default_factory=lambda: Labels(None, None))
+    _shown: Label | None = None
     _descents: int = 0
     _ascents: int = 0
     _restarts: int = 0
@@ -58,13 +63,13 @@ class Part:
         return (
             self.plan.bars != "no"
             or self.daily
-            or self.given.bar_label == "start"
+            or "start" in (self.given.bar_label, self._shown)
             or bool(self.given.bar_length)
         )
 
     @property
     def _at_start(self) -> bool:
-        return (self.given.bar_label or ("end" if self.plan.labelled_at_end else "start")) == "start"
+        return (self.given.bar_label or ("end" if self.plan.labelled_at_end else self._shown)) != "end"
 
     def fill(self, blocks: Iterable[Records], spool: Spool) -> None:
         for records in filter(len, blocks):
@@ -92,6 +97,31 @@ class Part:
             raise InputError(
                 f"{bad:,} of {read:,} rows cannot be read, from {self.findings.unit} {line}: {why}"
             )
+
+    def survey(self, spool: Spool, sessions: Sessions | None) -> Label | None:
+        """Look at the times as they are written. Returns the label that the sessions' edges show."""
+        length = pooled(self.steps.values()).length()
+        if self.daily or not (length or (self.in_memory and not self._may_be_bars)):
+            return None
+        self._labels = Labels(sessions, length)
+        for run in self.runs:
+            records = spool.read(run)
+            self._labels.add(records["ts"], records["code"])
+        return self._labels.shown()
+
+    def settle_label(self, spool: Spool, elsewhere: Label | None) -> None:
+        """Take the label from the times unless it is stated. `elsewhere` is that of files like this one."""
+        if self._labels.in_last_second and self.given.bar_label != "start":
+            self._shown = "end"
+            self.findings.note("a time such as 09:30:59 is taken for the end of its bar, 09:31")
+            for run in self.runs + self.open_runs:
+                records = spool.read(run)
+                records["ts"] += np.where(-records["ts"] % MINUTE <= SECOND, -records["ts"] % MINUTE, 0)
+                spool.seal(run, records)
+        elif not (self.given.bar_label or self.plan.labelled_at_end or self.daily):
+            were_bars, self._shown = self._may_be_bars, self._labels.shown() or elsewhere
+            for records in map(spool.read, self.runs if self._may_be_bars and not were_bars else ()):
+                count_steps(records["ts"], records["code"], self.steps)
 
     def find_bar_lengths(self, elsewhere: int | None) -> None:
         """`elsewhere` is the length in the other files, for a file too short to show its own."""
@@ -133,8 +163,14 @@ class Part:
             self.findings.note("daily prices are stamped at the session's close")
         elif self._at_start:
             mend = "" if self.given.bar_label else " (--bar-label changes it)"
+            mend = ", as the sessions' edges show" if self._shown and self.in_memory else mend
             self.findings.note(
                 f"{bars} are labelled by their start{mend}; each close is stamped at its bar's end"
+            )
+        elif self._shown and not self._labels.in_last_second:
+            # In a file this goes against what most vendors do.
+            (self.findings.note if self.in_memory else self.findings.warn)(
+                f"{bars} are labelled by their end, as the sessions' edges show; --bar-label end confirms it"
             )
         else:
             self.findings.note(f"{bars} are labelled by their end")
@@ -167,17 +203,22 @@ class Part:
             if self.daily and sessions:
                 records["ts"] = sessions.close_on(records["ts"] + np.maximum(shift[records["code"]] - DAY, 0))
             elif shift.any():
-                records["ts"] += shift[records["code"]]
+                unfinished = self._labels.unfinished(records["ts"], records["code"], self.lengths)
+                self.findings.skip("unfinished", unfinished.sum())
+                records = records[~unfinished]
+                records["ts"] = self._labels.bar_ends(records["ts"], shift[records["code"]])
             records = in_order(records)
             spool.seal(run, records)
-            if hours:
+            if hours and len(records):
                 hours.add(records["ts"])
             if run is self.runs[0] and not self.lengths and not self.plan.canonical:
                 self._check_seconds(records)
             if run is self.runs[0] and self.plan.symbol is None and not self.plan.wide and not self.daily:
                 self._check_one_symbol(records)
         if hours:
-            for doubt in filter(None, [hours.misfit(self.zone), hours.mislabelled(bool(shift.any()))]):
+            for doubt in filter(
+                None, [hours.misfit(self.zone) or hours.off_grid(), hours.mislabelled(bool(shift.any()))]
+            ):
                 self.findings.warn(doubt)
         self._seal_opens(spool)
 
@@ -193,6 +234,8 @@ class Part:
             back[list(self.lengths)] = list(self.lengths.values())
         for run in self.open_runs:
             records = spool.read(run)
+            if self._at_start:
+                records = records[~self._labels.unfinished(records["ts"], ~records["code"], self.lengths)]
             records["ts"] += 1 - back[~records["code"]]
             spool.seal(run, in_order(records))
 

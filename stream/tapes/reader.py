@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..settings import Settings
 from ..times import SECOND
 from . import vocabulary
-from .cells import MISSING, as_mask, as_text, cell_at, compute, distinct, matches
+from .cells import MISSING, as_listed, as_mask, as_text, cell_at, compute, distinct, matches
 from .filenames import date_in, symbol_in
 from .findings import BAD_ROW, Findings, quote
 from .formats import Block, Table
@@ -89,6 +89,11 @@ class RowReader:
             ts = np.where(-ts % SECOND <= 10**6, ts + -ts % SECOND, ts)  # 09:30:59.999 ends at 09:31.
         self._first_good_line = min([self._first_good_line, *block.lines[ts >= 0][:1]])
         if (ts < 0).any():
+            self._pass_over_blanks(block, ts, alive)
+        for n, test in plan.filters:
+            values, places = distinct(as_listed(block.columns[n]))
+            self._drop(alive, ~np.array(list(map(test.passes, values)))[places], test.reason)
+        if (ts < 0).any():
             self._reject_times(block, ts, alive)
         for n, rule in plan.rules.items():
             self._drop(alive, ~matches(as_text(block.columns[n]), rule.keep), rule.reason)
@@ -134,12 +139,14 @@ class RowReader:
         self._findings.reject_all(np.flatnonzero(alive & rows), block.lines, why, reason)
         alive &= ~rows
 
-    def _reject_times(self, block: Block, ts: Ints, alive: Bools) -> None:
-        plan = self._plan
+    def _pass_over_blanks(self, block: Block, ts: Ints, alive: Bools) -> None:
         rows = np.flatnonzero(ts < 0)
-        texts = {n: as_text(column.take(rows)) for n, column in block.columns.items()}
+        texts = {n: as_text(as_listed(column.take(rows))) for n, column in block.columns.items()}
         alive[rows] = ~np.all([as_mask(compute.equal(text, "")) for text in texts.values()], axis=0)
         self._refuse_other_header(texts, block.lines[rows])
+
+    def _reject_times(self, block: Block, ts: Ints, alive: Bools) -> None:
+        plan = self._plan
 
         def why(row: int) -> str:
             text = " ".join(cell_at(block.columns[n], row) for n in (plan.date, plan.time) if n is not None)
@@ -262,12 +269,17 @@ class RowReader:
 
     def _file_symbol(self) -> str:
         settings, path = self._settings, self._source.path
+        if self._source.symbol:
+            return self._source.symbol
         if settings.tapes.symbol:
             self.used_symbol_option = True
             return settings.tapes.symbol
         if self._table.symbol:
             self._findings.note(f"the symbol is {self._table.symbol}, as the file says")
             return self._table.symbol
+        if self._source.frame is not None:
+            self._findings.note(f"it names no symbol, so it is taken for the market, {settings.market}")
+            return settings.market
         if path is None:
             raise InputError("it has no symbol column and no name to take a symbol from; give --symbol")
         symbol, plain = symbol_in(path, [settings.market, *filter(None, [settings.vix])])

@@ -4,6 +4,7 @@ import bz2
 import errno
 import glob
 import gzip
+import io
 import lzma
 import os
 import shutil
@@ -11,15 +12,16 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import IO, Any, cast
 
 import pyarrow as pa
 
 from ..errors import InputError
+from .frames import as_arrow, is_frame
 
 SUFFIXES = frozenset(
     [
@@ -72,7 +74,8 @@ class Source:
     """Bytes that can be read more than once.
 
     `path` is what a symbol or a date may be taken from. `file` is set when the bytes are those of a
-    file on disk. A source that is not `named` was found in a folder or an archive.
+    file on disk. A source that is not `named` was found in a folder or an archive. A `frame` stands in
+    place of bytes, and `symbol` is the one that it was given under.
     """
 
     name: str
@@ -80,6 +83,8 @@ class Source:
     open: Opener
     file: Path | None = None
     named: bool = True
+    frame: pa.Table | None = field(default=None, compare=False)
+    symbol: str | None = None
 
     def head(self, size: int = 512) -> bytes:
         with self.open() as stream:
@@ -134,10 +139,40 @@ def blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: the file is damaged or cut short ({cause}); get it again") from None
 
 
-def find_sources(paths: Sequence[str | Path], scratch: Scratch) -> list[Source]:
-    """Every file that the paths stand for, once each, unpacked."""
-    if not paths:
+def find_sources(given: Any, scratch: Scratch) -> list[Source]:
+    """The files, then the frames, in a path, a frame, a list of those, or a mapping of symbols to frames."""
+    if isinstance(given, Mapping) and given:
+        return [
+            _frame_source(frame, f"the frame of {symbol}", str(symbol)) for symbol, frame in given.items()
+        ]
+    items: list[Any] = (
+        list(given)
+        if isinstance(given, Iterable) and not _is_path(given) and not is_frame(given)
+        else [given]
+    )
+    if not items:
         raise InputError("no tape was given; name a file, a folder or a glob")
+    return _file_sources([item for item in items if _is_path(item)], scratch) + [
+        _frame_source(item, f"frame {number}" if items[1:] else "the frame")
+        for number, item in enumerate(items, 1)
+        if not _is_path(item)
+    ]
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _frame_source(frame: Any, name: str, symbol: str | None = None) -> Source:
+    with blaming(name):
+        if not is_frame(frame):
+            raise InputError(f"it is of type {type(frame).__name__}; give a pandas, polars or Arrow table")
+        table, own = as_arrow(frame)
+    return Source(name, None, io.BytesIO, frame=table, symbol=symbol or own)
+
+
+def _file_sources(paths: Sequence[str | Path], scratch: Scratch) -> list[Source]:
+    """Every file that the paths stand for, once each, unpacked."""
     found: dict[str, Source] = {}
     for path in map(str, paths):
         if path == "-":

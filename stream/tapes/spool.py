@@ -60,7 +60,8 @@ class Spool:
         return run
 
     def seal(self, run: Run, records: Records) -> None:
-        """Replace a run's ticks with their final, sorted form."""
+        """Replace a run's ticks with their final, sorted form, which may have fewer."""
+        run.size = len(records)
         self._write(run, records)
         run.fences = records["ts"][:: run.stride].copy()
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,8 +62,12 @@ class Tapes:
                     yield ticks[start:stop]
 
 
-def open_tapes(paths: Sequence[str | Path], settings: Settings) -> Tapes:
-    """Open files, folders, globs or `-` for standard input. Raises `InputError` for what is unclear."""
+def open_tapes(paths: Sequence[str | Path] | Any, settings: Settings) -> Tapes:
+    """Open files, folders, globs or `-` for standard input. Raises `InputError` for what is unclear.
+
+    A pandas, polars or Arrow table or a pandas Series may stand for the list, or for any path in it.
+    So may a mapping from symbols to those.
+    """
     with ExitStack() as stack:
         scratch = Scratch(stack)
         sources = find_sources(paths, scratch)

@@ -3,7 +3,7 @@
 from ...settings.tapes import TapeSettings
 from ..findings import NotATape
 from ..sources import Scratch, Source
-from .columnar import open_arrow, open_parquet
+from .columnar import open_arrow, open_frame, open_parquet
 from .databento import as_csv
 from .delimited import open_delimited
 from .json_text import looks_like_json, open_json
@@ -25,6 +25,8 @@ _REFUSED = {
 
 
 def open_table(source: Source, settings: TapeSettings, scratch: Scratch) -> Table:
+    if source.frame is not None:
+        return open_frame(source.frame)
     head = source.head()
     if head.startswith(b"PAR1"):
         return open_parquet(scratch.on_disk(source))

@@ -53,6 +53,14 @@ def open_arrow(source: Source) -> Table:
     return typed_table(names, batches)
 
 
+def open_frame(frame: pa.Table) -> Table:
+    def batches(wanted: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
+        for start in range(0, len(frame), rows):
+            yield [frame.column(index).slice(start, rows).combine_chunks() for index in wanted]
+
+    return typed_table(frame.column_names, batches)
+
+
 def typed_table(names: list[str], batches: Batches) -> Table:
     def blocks(wanted: Sequence[int], _: Findings) -> Iterator[Block]:
         done = 0
@@ -73,6 +81,8 @@ def _plain(column: pa.Array) -> pa.Array:
         column = (values.cast(pa.string()) if values.type == pa.string_view() else values).take(
             column.indices
         )
+    if column.type == pa.string_view():
+        return column.cast(pa.string())
     if pa.types.is_duration(column.type):
         return column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.time64("ns"))
     return column

@@ -22,6 +22,7 @@ from .table import SAMPLE_ROWS, Block, Table
 
 Record = dict[str, Any]
 _MAX_DEPTH = 4
+_MAX_LISTED = 16
 
 
 def looks_like_json(text: str) -> bool:
@@ -73,7 +74,9 @@ def _read_uniform(data: bytes, schema: pa.Schema) -> list[pa.Array] | None:
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != data.count(b"\n") or any(column.null_count for column in table.columns):
+    if len(table) != data.count(b"\n") or any(
+        c.null_count and not pa.types.is_list(c.type) for c in table.columns
+    ):
         return None
     return [column.combine_chunks() for column in table.columns]
 
@@ -180,19 +183,30 @@ def _records_in(line: bytes) -> list[Record]:
 
 
 def _flat(row: Any) -> Record:
-    """A row's plain fields, with those of the objects directly inside it. A list's are numbered."""
+    """A row's plain fields, with those of the objects directly inside it. A list's are numbered.
+
+    A short list in a field, such as a trade's conditions, becomes a tuple.
+    """
     if isinstance(row, list):
         return {str(index): cell for index, cell in enumerate(row)}
     if not isinstance(row, dict):
         return {}
     flat = {name: cell for name, cell in row.items() if not isinstance(cell, dict | list)}
     for outer, inner in row.items():
-        if isinstance(inner, dict):
+        if _is_short_list(inner):
+            flat[outer] = tuple(inner)
+        elif isinstance(inner, dict):
             # In {"bid": {"price": 1}} the outer name says which price it is.
             prefix = f"{outer} " if key(outer) in ("bid", "ask") else ""
             for name, cell in inner.items():
-                flat[f"{outer} {name}" if name in flat else prefix + name] = cell
+                flat[f"{outer} {name}" if name in flat else prefix + name] = (
+                    tuple(cell) if _is_short_list(cell) else cell
+                )
     return flat
+
+
+def _is_short_list(value: Any) -> bool:
+    return isinstance(value, list) and len(value) <= _MAX_LISTED and all(type(v) in (str, int) for v in value)
 
 
 def _names(records: list[Record]) -> list[str]:
@@ -201,12 +215,17 @@ def _names(records: list[Record]) -> list[str]:
 
 def _type_of(sample: list[Record], name: str) -> pa.DataType:
     values = [record[name] for record in sample if record.get(name) is not None]
+    if values and isinstance(values[0], tuple):
+        is_text = any(isinstance(item, str) for value in values if isinstance(value, tuple) for item in value)
+        return pa.list_(pa.string() if is_text else pa.int64())
     if all(type(value) is int and value > 10**14 for value in values):
         return pa.int64()
     return pa.string() if isinstance(values[0], str) else pa.float64()
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{','.join(map(str, value))}]"
     return "" if value is None or isinstance(value, dict | list) else str(value)
 
 

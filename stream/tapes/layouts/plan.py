@@ -1,6 +1,7 @@
 """How one table is to be read."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings import Settings
+from ...settings.filters import Filter
 from ...times import EARLIEST
 from .. import vocabulary as words
 from ..findings import Findings, NoRows, NotATape, quote
@@ -55,13 +57,14 @@ class Plan:
     labelled_at_end: bool = False
     scale: int = 1
     rules: dict[int, Rule] = field(default_factory=dict)
+    filters: list[tuple[int, Filter]] = field(default_factory=list)
     canonical: bool = False
     spare_text: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> list[int]:
         wanted = [self.time, self.date, self.symbol, self.suffix, self.venue, *self.prices, *self.rules]
-        wanted += [self.contract, *self.opens.values(), *(self.range or ())]
+        wanted += [self.contract, *self.opens.values(), *(self.range or ()), *(n for n, _ in self.filters)]
         return sorted({n for n in wanted if n is not None})
 
 
@@ -104,6 +107,7 @@ def make_plan(table: Table, file_name: str, settings: Settings, findings: Findin
         plan.bars = "no" if stamped else _bars_around(price, columns)
         if columns.keys[price] in words.OPEN:
             findings.warn("an open is stamped at its bar's end, like a close; --bar-label end keeps its time")
+    _add_filters(plan, given.filters, findings)
     _add_details(plan, columns)
     _describe(plan, columns, findings)
     _doubt(plan, columns, findings)
@@ -182,6 +186,22 @@ def _wide_columns(columns: Columns, settings: Settings, forced: bool) -> dict[in
     is_price = any(map(_NOT_A_TICKER.search, keys)) or (len(keys) < 3 and set(keys) & {"p", "value"})
     is_price = is_price or (len(found) == 1 and set(found.values()) <= set(words.UNNAMED))
     return {} if is_price and not forced else found
+
+
+def _add_filters(plan: Plan, given: Sequence[Filter], findings: Findings) -> None:
+    names = plan.names
+    plan.filters = [(names.index(own.field), own) for own in plan.layout.filters if own.field in names]
+    for own in given:
+        # A nested field is a column under its last name. In one-letter names the case tells fields apart.
+        last = own.field.rpartition(".")[2]
+        found = [
+            names.index(name) for name in (own.field, own.field.replace(".", " "), last) if name in names
+        ]
+        found += [n for n, name in enumerate(names) if len(last) > 1 and name.lower() == last.lower()]
+        if found:
+            plan.filters.append((found[0], own))
+        else:
+            findings.warn(f"the filter on {quote(own.field)} is not used, because no column has that name")
 
 
 def _add_details(plan: Plan, columns: Columns) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ...errors import InputError
+from ...settings.filters import ALPACA_TRADES, POLYGON_TRADE_FILES, POLYGON_TRADES, Filter
 from ...times import DAY, HOUR, MINUTE, SECOND
 from ..formats import Table
 from ..vocabulary import key
@@ -29,6 +30,8 @@ class Layout:
     name: str
     header: str = ""
     """Names that the header must have; `a|b` is either."""
+    shows: tuple[str, str] | None = None
+    """A column by its exact name, and a pattern that one of its first cells must match too."""
     row: str = ""
     """For a file with no header, a pattern for its rows with their fields joined by commas."""
     columns: str = ""
@@ -44,6 +47,8 @@ class Layout:
     scale: int = 1
     """Prices that are all large whole numbers are divided by this."""
     rules: tuple[Rule, ...] = ()
+    filters: tuple[Filter, ...] = ()
+    """Those that the vendor's messages have too. Their fields are exact names."""
     sides: Sides = "both"
     """Whether a quote holds both sides, only the side that changed, or one venue's sides."""
     bar_lengths: Mapping[str, int] = field(default_factory=dict)
@@ -96,6 +101,16 @@ LAYOUTS = (
         zone=_NEW_YORK,
         rules=(Rule("quotecancelcorrection qucancel", "A?", "corrected"),),
         sides="by_venue",
+    ),
+    Layout("polygon-trades", header="siptimestamp conditions price", filters=POLYGON_TRADE_FILES),
+    Layout("polygon-stream", header="ev sym p", shows=("ev", "T"), filters=POLYGON_TRADES),
+    # The tape is A, B or C at Alpaca, and a number at Polygon.
+    Layout("alpaca-trades", header="t p c z", shows=("z", "[A-Z]"), filters=ALPACA_TRADES),
+    Layout(
+        "alpaca-trade-tables",
+        header="timestamp price conditions tape",
+        shows=("tape", "[A-Z]"),
+        filters=(ALPACA_TRADES[-1].model_copy(update={"field": "conditions"}),),
     ),
     Layout(
         "lean-trades",
@@ -219,11 +234,14 @@ def layout_named(name: str) -> Layout:
 
 def recognise(table: Table, file_name: str) -> Layout:
     keys = {key(name) for name in table.names or ()}
+    cells = dict(zip(table.names or (), table.sample, strict=False))
     rows = [] if table.names else [",".join(row).rstrip(",") for row in zip(*table.sample, strict=True)][:100]
 
     def fits(layout: Layout) -> bool:
         if layout.file_name:
             return bool(re.search(layout.file_name, file_name))
+        if layout.shows and not any(re.fullmatch(layout.shows[1], c) for c in cells.get(layout.shows[0], ())):
+            return False
         if keys:
             return bool(layout.header) and all(keys & set(name.split("|")) for name in layout.header.split())
         if layout.first_row:
