@@ -21,7 +21,8 @@ class Labels:
     def __init__(self, sessions: Sessions | None, length: int | None) -> None:
         self._sessions, self._length = sessions, length
         self._extents = [Extent(sessions.unbroken), Extent(sessions.extended)] if sessions else []
-        self._grid = self._count = self._last_seconds = 0
+        self._by_minute = np.zeros(DAY // MINUTE, dtype=np.int64)
+        self._count = self._last_seconds = 0
         self._latest: dict[int, list[int]] = {}
         self._overrun: dict[int, int] = {}
 
@@ -31,7 +32,10 @@ class Labels:
             for extent in self._extents:
                 extent.add(ts)
             periods = self._sessions.periods
-            self._grid = int(np.gcd.reduce(ts - periods.opens[periods.latest_open(ts)], initial=self._grid))
+            since_open = (ts - periods.opens[periods.latest_open(ts)]) % DAY
+            self._by_minute += np.bincount(
+                since_open[since_open % MINUTE == 0] // MINUTE, minlength=DAY // MINUTE
+            )
         if not self._length:
             return
         early = -ts % np.gcd(self._length, 15 * MINUTE)
@@ -54,8 +58,9 @@ class Labels:
 
     def shown(self) -> Label | None:
         """The label that both edges show in half of the sessions, and that hardly any contradicts."""
-        step = self._length or self._grid
-        if not (SECOND if self._length else MINUTE) <= step <= HOUR:
+        grids = (n * MINUTE for n in range(60, 0, -1) if self._by_minute[::n].sum() > 0.95 * self._count)
+        step = self._length or next(grids, 0)
+        if not SECOND <= step <= HOUR:
             return None
         for extent in self._extents:
             early, late = extent.edges()

@@ -53,6 +53,12 @@ def test_every_shape_zone_and_label_gives_the_same_ticks(shape):
         assert ticks_of(SHAPES[shape](wide.set_axis(wide.index - BAR))) == RIGHT
 
 
+def test_a_stray_time_does_not_hide_start_labels():
+    frame = long(WIDE.set_axis(WIDE.index - BAR))
+    frame.loc[50, "time"] += pd.Timedelta("19s")
+    assert ticks_of(frame)[:2] == RIGHT[:2]
+
+
 def test_assumptions_are_noted():
     notes = " ".join(open_tapes(WIDE.SPY.rename("Close").tz_localize(None), Settings()).notes)
     for words in ("America/New_York", "by their end, as the sessions' edges show", "taken for the market"):
