@@ -87,8 +87,14 @@ class JumpDetector(Stateful):
         _local_sd(self._running, self.profile.factors[slot], self._long, self._short, self.warm_up, sd)
         return sd
 
+    def rough_sd(self, slot: int) -> Floats:
+        """`sd` from however few returns: too rough to flag a jump, but enough to see a bad print."""
+        sd = np.empty(self._today.shape[1])
+        _local_sd(self._running, self.profile.factors[slot], self._long, self._short, 5, sd)
+        return sd
+
     def update(self, returns: ArrayLike, slot: int) -> None:
-        """Take every symbol's return in bar `slot` of the day; NaN is missing."""
+        """Take every symbol's return in bar `slot` of the day; NaN is missing, or still to come."""
         returns, width = checks.floats("returns", returns), self._today.shape[1]
         slot = checks.count("slot", slot, 0, len(self._today) - 1)
         if returns.ndim != 1 or len(returns) < width:
@@ -98,7 +104,7 @@ class JumpDetector(Stateful):
             )
         if len(returns) > width:
             self.widen(len(returns))
-        self._today[slot] = returns
+        np.copyto(self._today[slot], returns, where=returns == returns)
         _roll(self._running, self._products, returns, self.profile.factors[slot], self._short, self.warm_up)
 
     def close_session(self) -> None:

@@ -1,8 +1,64 @@
 """Telling a bad print from a true move."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Mapping
+from typing import Literal, NamedTuple, TypedDict
 
-from ..core.arrays import Bools, Floats
+import numpy as np
+from numba import njit
+
+from ..core.arrays import Bools, Floats, Ints, widened
+from ..core.state import Stateful
+from .support import SMALLEST_RESCALING, followed, rescaling
+
+Status = Literal["supported", "unconfirmed", "doubtful"]
+
+# In thin hours bad prints are common, so smaller moves are checked.
+_THIN_SD, _THIN_BARS = 2.5, 4.0
+# A night's standard deviation, in those of the first bar after it.
+_NIGHT_SD = 3.5
+
+
+class Suspect(TypedDict):
+    """A large move that nothing supports, until the symbol's next price."""
+
+    column: int
+    end: int
+    """Of its bar."""
+    size: float
+    sd: float
+    before: int
+    """When the symbol last had a price that stands."""
+    is_return: bool
+    """False if it spans a break or a hole."""
+    doubtful: bool
+    """It came in thin hours, or other symbols contradicted it."""
+
+
+class Verdicts(NamedTuple):
+    """Earlier suspects that a bar's prices have settled."""
+
+    confirmed: list[Suspect]
+    retracted: list[Suspect]
+
+
+class BarPrints(NamedTuple):
+    """What is known of a bar, as arrays over symbols with NaN for none."""
+
+    end: int
+    prices: Floats
+    returns: Floats
+    settled: Floats
+    """The median of the bar's last three to five prints."""
+    sd: Floats
+    betas: Floats
+    risks: Floats
+    """Each symbol's residual variance over the market's variance."""
+    thin: bool
+    release: bool
+    """Whether scheduled news came in it."""
+    rolled: Collection[int] = ()
+    """The symbols that are known to have changed contract."""
 
 
 class CheckedPrints(NamedTuple):
@@ -16,3 +72,216 @@ class CheckedPrints(NamedTuple):
     """The move is large and nothing supports it, so the next price may prove it false."""
     contradicted: bool
     """The market's move is large, and the other symbols did not follow it."""
+    suspects: Mapping[int, Suspect]
+    """The `unconfirmed` moves, by column."""
+    verdicts: Verdicts
+    levels: Floats
+    """The sum of each symbol's `moves` so far, less those retracted. NaN before its first price."""
+    since: Ints
+    """The end of the bar from whose price each of `moves` starts."""
+
+    def status(self, column: int) -> Status:
+        suspect = self.suspects.get(column)
+        return "supported" if suspect is None else "doubtful" if suspect["doubtful"] else "unconfirmed"
+
+
+class PrintCheck(Stateful):
+    """Follows each symbol's price from bar to bar, and retracts the large moves that prove false.
+
+    A move is supported by several prints, by other symbols that followed it (for an asset: by the
+    market), or by a release. Otherwise it is a suspect, which the next price confirms or undoes.
+    For each bar call `settle`, then `update`.
+
+    Parameters
+    ----------
+    threshold
+        Standard deviations that make a move large.
+    interval, bars
+        The length of a bar, and how many a session has.
+    """
+
+    saved = ("_log_prices", "_levels", "_priced_at", "_resumed_at", "_suspects")
+
+    def __init__(self, threshold: float, interval: int, bars: int) -> None:
+        self._threshold, self._interval, self._bars = threshold, interval, bars
+        self._log_prices: Floats = np.empty(0)
+        self._levels: Floats = np.empty(0)
+        self._priced_at: Ints = np.empty(0, np.int64)
+        self._resumed_at = 0
+        self._suspects: list[Suspect] = []
+
+    @property
+    def suspects(self) -> list[Suspect]:
+        """Those not yet settled."""
+        return self._suspects
+
+    @property
+    def priced_at(self) -> Ints:
+        """The end of the last bar in which each symbol had a price; 0 if none."""
+        return self._priced_at
+
+    @property
+    def resumed_at(self) -> int:
+        """When trading last started again after a night or a break."""
+        return self._resumed_at
+
+    def standing(self, trusting: bool = False) -> Floats:
+        """`CheckedPrints.levels` without the suspects' moves; if `trusting`, only the doubtful go."""
+        levels = self._levels.copy()
+        for suspect in self._suspects:
+            if suspect["doubtful"] or not trusting:
+                levels[suspect["column"]] -= suspect["size"]
+        return levels
+
+    def resume(self, start: int) -> None:
+        """Trading starts again at `start`, after a night or a break."""
+        self._resumed_at = start
+
+    def settle(self, end: int, first: Floats) -> Verdicts:
+        """Judge the suspects by each symbol's `first` price in the bar that ends at `end`."""
+        verdicts, waiting = Verdicts([], []), []
+        for suspect in self._suspects:
+            column = suspect["column"]
+            back = math.log(first.item(column)) - self._log_prices.item(column)
+            # A feed that fills forward repeats its bad prints too.
+            if math.isnan(back) or (back == 0 and suspect["doubtful"]):
+                waiting.append(suspect)
+            elif self._undoes(suspect, back, end):
+                self._log_prices[column] -= suspect["size"]
+                self._levels[column] -= suspect["size"]
+                self._priced_at[column] = suspect["before"]
+                verdicts.retracted.append(suspect)
+            else:
+                verdicts.confirmed.append(suspect)
+        self._suspects = waiting
+        return verdicts
+
+    def drop_bad_openings(self, opening: Floats, last: Floats, sd: Floats) -> None:
+        """Set to NaN each `opening` print far from both the price before it and the bar's `last`."""
+        gap = np.log(opening) - widened(self._log_prices, len(opening))
+        back = np.log(last / opening)
+        opening[(np.abs(back) > self._threshold * sd) & (np.abs(gap + back) <= np.abs(gap) / 3)] = np.nan
+
+    def update(self, bar: BarPrints, verdicts: Verdicts) -> CheckedPrints:
+        """Take a bar. A return that spans a split, a roll or a slip of units is set to NaN."""
+        width = len(bar.prices)
+        if width > len(self._levels):
+            self._log_prices, self._levels = widened(self._log_prices, width), widened(self._levels, width)
+            self._priced_at = widened(self._priced_at, width, 0)
+        before, moves, large = self._priced_at.copy(), np.empty(width), np.empty(width, np.bool_)
+        clock = (bar.end, self._interval, self._resumed_at)
+        bound = (_THIN_SD, _THIN_BARS) if bar.thin else (self._threshold, math.inf)
+        arrays = (self._log_prices, self._levels, self._priced_at, moves, large)
+        count = _advance(bar.prices, bar.returns, bar.sd, *clock, *bound, *arrays)
+        rescaled, unconfirmed, suspects, contradicted = np.zeros(width), np.zeros(width, np.bool_), {}, False
+        for column in sorted({*np.flatnonzero(large).tolist(), *bar.rolled}) if count or bar.rolled else ():
+            if factor := self._rescaling(bar, column, moves, before):
+                rescaled[column] = factor
+                moves[column] -= factor
+                self._levels[column] -= factor
+                if column in bar.rolled or abs(bar.returns[column]) > SMALLEST_RESCALING:
+                    bar.returns[column] = np.nan
+            elif large[column]:
+                evidence = None if column else self._followed(bar, moves, before)
+                contradicted |= evidence is False
+                if not evidence and (suspect := self._suspect(bar, column, moves, before)):
+                    suspect["doubtful"] = bar.thin or evidence is False
+                    suspects[column], unconfirmed[column] = suspect, True
+        self._suspects += suspects.values()
+        levels = self._levels.copy()
+        return CheckedPrints(moves, rescaled, unconfirmed, contradicted, suspects, verdicts, levels, before)
+
+    def _undoes(self, suspect: Suspect, back: float, end: int) -> bool:
+        size, sd = abs(suspect["size"]), suspect["sd"]
+        left = abs(suspect["size"] + back)
+        if suspect["doubtful"]:
+            return left <= size / 2
+        if suspect["end"] <= self._resumed_at:
+            # A night can undo any move of less than a few days' size.
+            return size > 2 * sd * math.sqrt(self._bars) and left <= size / 3
+        ordinary = 3.5 * sd * math.sqrt(1 + (end - suspect["end"]) / self._interval)
+        is_jump = suspect["is_return"] or abs(back) > self._threshold * sd
+        return is_jump and left <= min(size / 3, max(ordinary, size / 10))
+
+    def _rescaling(self, bar: BarPrints, column: int, moves: Floats, before: Ints) -> float:
+        move = moves.item(column)
+        if column in bar.rolled:
+            return 0.0 if math.isnan(move) else move
+        if not abs(move) > SMALLEST_RESCALING or (not column and self._followed(bar, moves, before)):
+            return 0.0
+        explained = np.nan_to_num(bar.betas.item(column) * moves.item(0)) if column else 0.0
+        return rescaling(move - explained, overnight=before.item(column) <= self._resumed_at)
+
+    def _followed(self, bar: BarPrints, moves: Floats, before: Ints) -> bool | None:
+        if abs(bar.returns.item(0)) > 0 and abs(moves.item(0)) <= SMALLEST_RESCALING:
+            move, others, spread = bar.returns.item(0), bar.returns, 1.0
+        elif before.item(0) <= self._resumed_at:
+            move, others, spread = (
+                moves.item(0),
+                np.where(before <= self._resumed_at, moves, np.nan),
+                _NIGHT_SD,
+            )
+        else:
+            move, others = moves.item(0), np.where(before == before[0], moves, np.nan)
+            spread = math.sqrt((bar.end - before.item(0)) / self._interval)
+        sd = bar.sd.item(0) * spread
+        return followed(move, sd, others[1:], bar.betas[1:], bar.risks[1:]) if move and sd > 0 else None
+
+    def _suspect(self, bar: BarPrints, column: int, moves: Floats, before: Ints) -> Suspect | None:
+        is_return = not math.isnan(bar.returns.item(column))
+        own, sd = (bar.returns if is_return else moves), bar.sd.item(column)
+        size = own.item(column)
+        least = (_THIN_SD if bar.thin else self._threshold) * sd
+        if (
+            not abs(size) > least
+            or 1 + math.log(bar.settled.item(column) / bar.prices.item(column)) / size >= 0.5
+        ):
+            return None
+        if column:
+            beta = bar.betas.item(column)
+            explained = (1.0 if math.isnan(beta) else beta) * own.item(0)
+            if abs(size - explained) <= max(least, abs(explained)):
+                return None
+        elif bar.release:
+            return None
+        # A return from a segment's opening price leaves that price standing.
+        since = max(before.item(column), bar.end - self._interval) if is_return else before.item(column)
+        return Suspect(
+            column=column, end=bar.end, size=size, sd=sd, before=since, is_return=is_return, doubtful=False
+        )
+
+
+@njit(cache=True)
+def _advance(
+    prices: Floats,
+    returns: Floats,
+    sd: Floats,
+    end: int,
+    interval: int,
+    resumed_at: int,
+    threshold: float,
+    most_bars: float,
+    log_prices: Floats,
+    levels: Floats,
+    priced_at: Ints,
+    moves: Floats,
+    large: Bools,
+) -> int:
+    """Move each symbol on to its new price, and count the moves that need a closer look."""
+    count = 0
+    for j in range(len(prices)):
+        log_price = np.log(prices[j])
+        move = moves[j] = log_price - log_prices[j]
+        large[j] = False
+        if np.isnan(log_price):
+            continue
+        if np.isnan(returns[j]):
+            bars = 1.0 if priced_at[j] <= resumed_at else min((end - priced_at[j]) / interval, most_bars)
+            large[j] = abs(move) > threshold * sd[j] * np.sqrt(bars)
+        else:
+            large[j] = abs(returns[j]) > threshold * sd[j]
+        large[j] |= abs(move) > SMALLEST_RESCALING
+        count += large[j]
+        levels[j] = 0.0 if np.isnan(move) else levels[j] + move
+        log_prices[j], priced_at[j] = log_price, end
+    return count

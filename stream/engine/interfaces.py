@@ -108,7 +108,7 @@ class Bar:
     records: Mapping[str, Records]
     """Tick operators' records by name, absent if none: by time, then column. `symbol` is a column."""
     thin: bool
-    """Whether it lies in extended hours. Such a bar is not in the history, and `index` is the last that is."""
+    """Whether it lies in extended hours. It is then not in the history: `index` is the last that is."""
     prints: CheckedPrints
     """Each symbol's move since its last price, and whether to believe it."""
     market_jump: Event | None = None

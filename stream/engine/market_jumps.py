@@ -2,12 +2,13 @@
 
 import math
 
-from .interfaces import MARKET, Analysis, Bar
+from .interfaces import MARKET, Bar
 from .output import Output, make_id
 from .tick_stage import WARNINGS
+from .watch import Watch
 
 
-class MarketJumps(Analysis):
+class MarketJumps(Watch):
     """Emits `market_jump` when the market's bar closes beyond its threshold.
 
     It runs first, and sets `Bar.market_jump` for the other analyses.
@@ -31,6 +32,9 @@ class MarketJumps(Analysis):
         }
         if jumped:
             bar.market_jump = out.emit("market_jump", bar.end, market, **fields)
+            bar.market_jump["status"] = bar.prints.status(MARKET)
+            if MARKET in bar.prints.suspects:
+                self.unsettled.add(MARKET, bar.market_jump)
             return
         if math.isnan(fields["z"]):
             fields["reason"] = "the bar has no usable return"

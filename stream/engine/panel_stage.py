@@ -9,19 +9,25 @@ from numba import njit
 
 from ...operators.core.arrays import Floats
 from ...operators.core.state import State, Stateful, copy_plain
-from ...operators.detection.prints import CheckedPrints
+from ...operators.detection.prints import Verdicts
 from ..settings import Settings
+from .asset_jumps import AssetJumps
+from .book_moves import BookMoves
 from .feed_watch import FeedWatch
 from .grid import Grid, Segment
 from .history import History
 from .inbox import Inbox
 from .interfaces import MARKET, Analysis, Bar, Named, Panel, Records, first_symbols
 from .market_jumps import MarketJumps
+from .market_moves import MarketMoves
 from .output import MarketBar, Output, jsonable
-from .rule import make_detector, make_returns
+from .releases import Rolls
+from .retractions import Unsettled
 from .sampler import BAR
+from .screen import PRINTS, BarScreen
 from .session_report import SessionReport
 from .tick_stage import BARS, Handover
+from .watch import Shared, bars_per_sample, is_sampled, make_typical_day
 
 _NO_BARS = np.empty(0, BAR)
 
@@ -33,22 +39,34 @@ class PanelStage(Stateful):
     one `feed_problem`.
     """
 
-    saved = ("closed", "_asleep", "_had_prices", "_inbox", "_detector", "_returns", "_history", "analyses")
+    saved = ("closed", "_asleep", "_had_prices", "_inbox", "_history", "analyses")
+    saved += ("_screen", "_typical", "_sampled", "_unsettled")
 
     def __init__(self, settings: Settings, grid: Grid, parts: Sequence[type]) -> None:
         symbols = first_symbols(settings)
         self._history = History()
         self.panel = Panel(settings, grid, self._history, symbols, 1 if settings.vix else None)
-        self.panel.positions = dict(settings.betas.positions)
         self.closed = 0
         """The end of the latest closed bar."""
         self._asleep = True
         self._had_prices = False
         self._inbox = Inbox(symbols, settings.max_symbols)
-        self._detector = make_detector(settings, grid)
-        self._returns = make_returns(grid)
-        own = [MarketJumps, FeedWatch, SessionReport]
-        self.analyses = Named([part(self.panel) for part in [*own, *parts] if issubclass(part, Analysis)])
+        self._rolls = Rolls(settings, grid.calendar.zone)
+        shared = Shared(BarScreen(settings, grid), make_typical_day(grid), Unsettled())
+        self._screen, self._typical, self._unsettled = shared
+        self._every, self._sampled = bars_per_sample(grid), 0
+        self.book = BookMoves(self.panel, shared)
+        watches = [
+            MarketJumps(self.panel, shared),
+            self.book,
+            MarketMoves(self.panel, shared, self.book),
+            AssetJumps(self.panel, shared),
+        ]
+        others = [
+            part(self.panel) for part in [FeedWatch, SessionReport, *parts] if issubclass(part, Analysis)
+        ]
+        self.analyses = Named([*watches, *others])
+        self._thin_analyses = [analysis for analysis in self.analyses if analysis.sees_thin_bars]
         self._history.reserve(max(1, *(analysis.lookback for analysis in self.analyses)))
 
     def get_state(self) -> State:
@@ -90,12 +108,16 @@ class PanelStage(Stateful):
                 if start < len(times[name]) and times[name][start] <= end:
                     taken[name] = int(times[name].searchsorted(end, side="right"))
                     records[name] = due[name][start : taken[name]]
-            prints = np.empty((4, self.panel.width))
+            prints = np.empty((len(PRINTS) + 1, self.panel.width))
             stop = _gather(bars, position, end, prints)
             self._had_prices |= stop > position
             position = stop
             self._close_bar(end, segment, prints, records, out)
         return out
+
+    def typical_day(self) -> float:
+        """The market's, as a log return; NaN until there is one."""
+        return self._typical.read_one(MARKET)
 
     def summary(self) -> dict[str, Any]:
         return jsonable({key: value for part in self.analyses for key, value in part.summary().items()})
@@ -103,48 +125,59 @@ class PanelStage(Stateful):
     def _close_bar(
         self, end: int, segment: Segment, prints: Floats, records: dict[str, Records], out: Output
     ) -> None:
-        grid, detector = self.panel.grid, self._detector
-        start, slot = grid.bar_start(end, segment), grid.slot(end, segment)
-        detector.widen(prints.shape[1])
-        sd = detector.sd(slot)
-        prices, returns = self._returns.update(prints[0], prints[1], prints[2], sd, self.closed == start)
-        detector.update(returns, slot)
+        panel, screen, thin = self.panel, self._screen, segment.thin
+        start, slot = panel.grid.bar_start(end, segment), panel.grid.slot(end, segment)
+        rolled = self._rolls.columns(panel.symbols, prints[0], screen.check.priced_at, end)
+        prices, returns, sd, profile, checked = screen.update(end, segment, prints, rolled)
         self.closed, self._asleep = end, False
+        if any(checked.verdicts):
+            self._settle(checked.verdicts, end, out)
 
-        profile = detector.profile.factors[slot]
-        size, threshold = returns.item(MARKET), detector.scale * sd.item(MARKET)
-        vix = math.nan if self.panel.vix is None else prices.item(self.panel.vix)
+        size, threshold = returns.item(MARKET), screen.scale * sd.item(MARKET)
+        vix = math.nan if panel.vix is None else prices.item(panel.vix)
         out.bars.append(MarketBar(end, prices.item(MARKET), size, sd.item(MARKET), threshold, vix))
+        kept = prices
+        if np.count_nonzero(checked.rescaled):
+            self._report_rescalings(checked.rescaled, rolled, end, out)
+            kept = np.where(checked.rescaled, np.nan, prices)  # No difference of prices may span one.
+        if not thin:
+            self._history.append(end, kept, returns, sd, profile, abs(size) > threshold)
         edges = (start == segment.open, end == segment.close)
-        bar = Bar(
-            self._history.count,
-            start,
-            end,
-            segment.session,
-            slot,
-            *edges,
-            prices,
-            returns,
-            sd,
-            profile,
-            records,
-            False,
-            CheckedPrints(returns, np.zeros(len(prices)), np.zeros(len(prices), np.bool_), False),
-        )
-        self._history.append(end, prices, returns, sd, profile, abs(size) > threshold)
-        for analysis in self.analyses:
+        values = (prices, returns, sd, profile, records, thin, checked)
+        bar = Bar(self._history.count - 1, start, end, segment.session, slot, *edges, *values)
+        for analysis in self._thin_analyses if thin else self.analyses:
             analysis.on_bar(bar, out)
+        if is_sampled(bar, self._every):
+            self._typical.update(screen.check.standing(), screen.check.priced_at > self._sampled)
+            self._sampled = end
         if end == segment.session.close:
             for analysis in self.analyses:
                 analysis.on_session_close(segment.session, out)
-            detector.close_session()
+            screen.close_session()
+            self._typical.close_session()
             self._asleep, self._had_prices = not self._had_prices, False
+
+    def _settle(self, verdicts: Verdicts, end: int, out: Output) -> None:
+        self._unsettled.settle(verdicts, self.panel.symbols, end, out)
+        for suspect in verdicts.retracted:
+            if self._history.erase(suspect["column"], suspect["end"]):
+                for analysis in self.analyses:
+                    analysis.on_retraction(suspect["end"])
+
+    def _report_rescalings(self, rescaled: Floats, rolled: list[int], end: int, out: Output) -> None:
+        """A crash to half the price looks like a split, so those that matter are never passed over."""
+        for column in np.flatnonzero(rescaled).tolist():
+            symbol = self.panel.symbols[column]
+            watched = column == MARKET or symbol in self.panel.positions
+            if watched and column not in rolled:
+                factor = float(f"{math.exp(min(rescaled.item(column), 700)):.6g}")
+                out.emit("feed_problem", end, symbol, key="rescaled", kind="rescaled", factor=factor)
 
 
 @njit(cache=True)
 def _gather(bars: np.ndarray, position: int, end: int, prints: Floats) -> int:
-    """Spread the records up to `end` over rows of last prints, medians, openings and their ages."""
-    for row in range(4):
+    """Spread the records up to `end` over the rows of `PRINTS`, and a last one of their ages."""
+    for row in range(len(prints)):
         for column in range(prints.shape[1]):
             prints[row, column] = np.nan
     while position < len(bars) and bars[position]["ts"] <= end:
@@ -153,8 +186,9 @@ def _gather(bars: np.ndarray, position: int, end: int, prints: Floats) -> int:
         if record["ts"] < end:  # of a bar that a correction of the calendar has since removed
             continue
         column, age = record["symbol"], float(end - record["at"])
-        if not age > prints[3, column]:
-            prints[0, column], prints[1, column], prints[3, column] = record["last"], record["median"], age
-        if not record["amends"]:
-            prints[2, column] = record["opening"]
+        if not age > prints[5, column]:
+            prints[0, column], prints[1, column] = record["last"], record["median"]
+            prints[4, column], prints[5, column] = record["settled"], age
+        if not record["amends"] or np.isnan(prints[3, column]):
+            prints[2, column], prints[3, column] = record["opening"], record["first"]
     return position

@@ -12,13 +12,14 @@ def threshold_multiplier(settings: Settings, grid: Grid) -> float:
     return settings.detection.threshold or (7.0 if grid.interval <= MINUTE else 5.0)
 
 
-def make_detector(settings: Settings, grid: Grid) -> JumpDetector:
+def make_detector(settings: Settings, grid: Grid, thin: bool = False) -> JumpDetector:
+    """The detector of regular hours, or with `thin` that of extended hours."""
     detector = JumpDetector(
-        grid.bars_per_session,
+        max(grid.thin_bars_per_session, 1) if thin else grid.bars_per_session,
         threshold_multiplier(settings, grid),
         short_window=30 if grid.interval <= MINUTE else 12,
         warm_up=settings.detection.warm_up_bars,
-        u_shaped=settings.calendar != ALWAYS_OPEN,
+        u_shaped=settings.calendar != ALWAYS_OPEN and not thin,
     )
     detector.widen(1)
     return detector

@@ -18,8 +18,10 @@ _RECENT = 5
 _Index = int | np.int64
 
 # One symbol in the bar that ends at `ts`, whose last print came `at` that time. `median` is of the
-# last five prints, if they were close together; `opening` starts a segment's first return. A record
-# that `amends` carries a tick that came out of order. Of two records of a bar, the later print stands.
+# last five prints, if they were close together; `opening` starts a segment's first return. `first`
+# is the median of the first three prints, or else the first; `settled` that of the last three to five,
+# however far apart. A record that `amends` carries a tick that came out of order. Of two records of a
+# bar, the later print stands.
 BAR = np.dtype(
     [
         ("ts", "i8"),
@@ -27,6 +29,8 @@ BAR = np.dtype(
         ("last", "f8"),
         ("median", "f8"),
         ("opening", "f8"),
+        ("first", "f8"),
+        ("settled", "f8"),
         ("symbol", "i4"),
         ("amends", "i4"),
     ]
@@ -101,7 +105,12 @@ def _close(bars: np.ndarray, symbol: _Index, interval: int, records: np.ndarray,
     record["ts"], record["at"], record["symbol"], record["amends"] = bar["end"], bar["at"], symbol, 0
     record["last"] = bar["prices"][(count - 1) % _RECENT]
     dense = count >= _RECENT and bar["at"] - bar["times"][count % _RECENT] <= interval // 10
-    record["median"] = small_median(bar["prices"], len(bar["prices"])) if dense else np.nan
+    # Of four prints the oldest three will do: the median is to say whether the last stands alone.
+    record["settled"] = (
+        np.nan if count < 3 else small_median(bar["prices"], 3 if count < _RECENT else _RECENT)
+    )
+    record["median"] = record["settled"] if dense else np.nan
+    record["first"] = bar["opening"]
     record["opening"] = bar["opening"] if 0 < bar["opened_at"] < bar["at"] else np.nan
     bar["count"] = 0
 
@@ -162,6 +171,7 @@ def _sample(
                 record = records[made]
                 record["ts"], record["at"], record["symbol"], record["amends"] = end, ts, symbol, 1
                 record["last"], record["median"], record["opening"] = price, np.nan, np.nan
+                record["first"], record["settled"] = price, np.nan
                 made += 1
             continue
         if end != bar["end"]:
@@ -174,7 +184,8 @@ def _sample(
         bar["prices"][(count - 1) % _RECENT], bar["times"][(count - 1) % _RECENT] = price, ts
         bar["count"], bar["at"] = count, ts
         # One bad first print must not make the first bar a jump.
-        if ts - bar["opened_at"] <= interval // 10 and (count == 3 or count == _RECENT):
+        at_open = ts - bar["opened_at"] <= interval // 10
+        if (at_open and count == _RECENT) or (count == 3 and (at_open or not bar["opened_at"])):
             bar["opening"] = small_median(bar["prices"], count)
         if run_count == 0 or runs[run_count - 1, 1] != segment:
             runs[run_count, 0], runs[run_count, 1] = kept, segment

@@ -40,9 +40,15 @@ class SessionReport(Analysis):
         self._totals["market_jumps"] += bar.market_jump is not None
         if self._armed_at is None and sd > 0:
             self._armed_at = format_time(bar.start)
-        if self._drift.update(size / sd):
+        if self._drift.update(np.nan if bar.prints.unconfirmed.item(MARKET) else size / sd):
             self._drifts.append(format_time(end))
             self._totals["drifts"] += 1
+
+    def on_retraction(self, end: int) -> None:
+        self._totals["market_jumps"] -= 1
+        if end in self._ends:
+            place = 4 * self._ends.index(end)
+            self._bars[place : place + 2] = np.nan, np.nan
 
     def on_session_close(self, session: Session, out: Output) -> None:
         ends, (prices, returns, sd, threshold) = self._ends, np.reshape(self._bars, (-1, 4)).T

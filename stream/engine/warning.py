@@ -8,12 +8,13 @@ from ...operators.core.arrays import Floats, Ints
 from ...operators.core.state import Stateful
 from ...operators.detection.crossing import BandCrossing
 from ...operators.detection.median import small_median
+from ...operators.detection.returns import BarReturns
 from ..settings import Settings
 from ..times import format_time
 from .grid import Grid, Segment
 from .interfaces import MARKET, Records
 from .output import Output
-from .rule import make_detector, make_returns
+from .screen import PRINTS, BarScreen
 
 # Tells the panel of a warning, so that it can link the jump to it or clear it.
 WARNING = np.dtype([("ts", "i8"), ("symbol", "i4")])
@@ -26,16 +27,15 @@ class EarlyWarning(Stateful):
     It has its own copy of the market's detector, so that it waits for no other partition.
     """
 
-    saved = ("_detector", "_returns", "_crossing", "_closed", "_session", "_open", "_band", "_first")
+    saved = ("_screen", "_crossing", "_closed", "_session", "_open", "_band", "_first")
 
     def __init__(self, settings: Settings, grid: Grid) -> None:
         self._market = settings.market
         self._grid = grid
-        self._detector = make_detector(settings, grid)
-        self._returns = make_returns(grid)
+        self._screen = BarScreen(settings, grid)
         self._crossing = BandCrossing(settings.detection.warning_ticks)
         self._closed = [0, math.nan]  # the end and the last print of the latest closed bar
-        self._session = 0
+        self._session = 0  # the open of the session whose regular hours are under way
         self._open = [0, 0, 0]  # the open bar's start, end and slot
         self._band = [math.nan] * 3  # the lowest and highest reading of its starting price, and its sd
         self._first: list[float] | None = None  # a segment's first prices, while they are too few
@@ -64,28 +64,30 @@ class EarlyWarning(Stateful):
 
     def close_bar(self, record: Records) -> None:
         """Take the sampler's record of the open bar, as an array of one."""
-        start, end, slot = self._open
-        _, _, last, median, opening, _, _ = record.item(0)
-        prints = np.array([[last], [median], [opening], [self._band[2]]])
-        _, returns = self._returns.update(
-            prints[0], prints[1], prints[2], prints[3], self._closed[0] == start
-        )
-        self._detector.update(returns, slot)
-        self._closed = [end, last]
+        end, values = self._open[1], record.item(0)
+        if (segment := self._grid.segment_at(end)) is not None:
+            self._screen.update(end, segment, np.array(values[2 : 2 + len(PRINTS)])[:, None])
+        self._closed = [end, values[2]]
 
     def _open_bar(self, ts: int, segment: Segment) -> None:
-        if segment.session.open != self._session:
-            self._detector.close_session()
-            self._session = segment.session.open
+        screen, session = self._screen, 0 if segment.thin else segment.session.open
+        if self._session not in (0, session):
+            screen.close_session()
+        self._session = session
         end = self._grid.bar_end(ts, segment)
         start, slot = self._grid.bar_start(end, segment), self._grid.slot(end, segment)
         self._open = [start, end, slot]
-        self._band[2] = self._detector.sd(slot).item()
-        adjacent = self._closed[0] == start
+        self._band[2] = screen.sd(slot, segment.thin).item()
+        adjacent = screen.is_adjacent(start, segment.thin)
         self._first = [] if not adjacent and ts - segment.open <= self._grid.interval // 2 else None
         settled = self._returns.previous.item() if adjacent else math.nan
-        # The panel may accept a last print that was doubted here, so the move must hold from both.
-        self._arm(settled, math.nan if math.isnan(settled) else self._closed[1])
+        # The panel may take a last print that was doubted here, or retract it: the move must hold anyway.
+        before = [settled / math.exp(suspect["size"]) for suspect in screen.check.suspects]
+        self._arm(settled, math.nan if math.isnan(settled) else self._closed[1], *before)
+
+    @property
+    def _returns(self) -> BarReturns:
+        return self._screen.hours(thin=not self._session).returns
 
     def _take_opening(self, first: list[float], prices: Floats) -> int:
         taken = prices[: _OPENING_TICKS - len(first)].tolist()
@@ -93,13 +95,13 @@ class EarlyWarning(Stateful):
         if len(first) == _OPENING_TICKS:
             opening = small_median(np.array(first), _OPENING_TICKS)
             if not self._returns.is_leftover(opening):
-                self._arm(opening, opening)
+                self._arm(opening)
             self._first = None
         return len(taken)
 
-    def _arm(self, one: float, other: float) -> None:
-        low, high = self._band[:2] = min(one, other), max(one, other)
-        reach = math.exp(min(max(self._detector.scale, self._returns.catch_up) * self._band[2], 100.0))
+    def _arm(self, *starts: float) -> None:
+        low, high = self._band[:2] = min(starts), max(starts)
+        reach = math.exp(min(max(self._screen.scale, self._returns.catch_up) * self._band[2], 100.0))
         self._crossing.arm(low / reach, high * reach)
 
     def _warn(self, ts: int, price: float, out: Output) -> None:
@@ -111,7 +113,7 @@ class EarlyWarning(Stateful):
             self._market,
             size=size,
             z=size / sd,
-            threshold=self._detector.scale * sd,
+            threshold=self._screen.scale * sd,
             price=price,
             bar_end=format_time(self._open[1]),
         )

@@ -3,9 +3,82 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+_FIVE_MINUTES = 300 * 10**9
+_PRICES = ("last", "median", "opening", "first", "settled")
+_BAR = np.dtype(
+    [("ts", "i8"), ("at", "i8"), *((name, "f8") for name in _PRICES), ("symbol", "i4"), ("amends", "i4")]
+)
+
 
 def _rename_validator(stage: dict[str, Any]) -> None:
     stage["_validator"] = stage.pop("_admission")
 
 
-CHANGES: list[tuple[str, Callable[[Any], None]]] = [("tick_stage", _rename_validator)]
+def _widened_bars(old: np.ndarray) -> np.ndarray:
+    """Bar records with the two prices by which a print is judged."""
+    new = np.empty(len(old), _BAR)
+    for name in _BAR.names or ():
+        new[name] = old[{"first": "last", "settled": "median"}.get(name, name)]
+    return new
+
+
+def _widen_waiting_bars(waiting: dict[str, list[np.ndarray]]) -> None:
+    if "bars" in waiting:
+        waiting["bars"] = [_widened_bars(part) for part in waiting["bars"]]
+
+
+def _widen_sent_bars(message: list[Any]) -> None:
+    if "bars" in (records := message[1][2]):
+        records["bars"] = _widened_bars(records["bars"])
+
+
+def _screen(owner: dict[str, Any], closed: int) -> None:
+    """Put a detector and its returns inside a screen, whose check of prints starts from the last prices."""
+    returns = owner.pop("_returns")
+    seen = returns["_last_seen"] > 0
+    check = {
+        "_log_prices": np.log(returns["_last_seen"]),
+        "_levels": np.where(seen, 0.0, np.nan),
+        "_priced_at": np.where(seen, closed, 0),
+        "_resumed_at": 0,
+        "_suspects": [],
+    }
+    regular = {"detector": owner.pop("_detector"), "returns": returns}
+    owner["_screen"] = {"check": check, "_regular": regular, "_last": [closed, False]}
+
+
+def _screen_warning(stage: dict[str, Any]) -> None:
+    _screen(stage["_warning"], stage["_warning"]["_closed"][0])
+    _widen_waiting_bars(stage["_outbox"])
+
+
+def _watch_large_moves(panel: dict[str, Any]) -> None:
+    """Start the typical days from the bars in the history, and the market's moves from its last price."""
+    closed, history = panel["closed"], panel["_history"]
+    _screen(panel, closed)
+    _widen_waiting_bars(panel["_inbox"]["_waiting"])
+    levels, returns = panel["_screen"]["check"]["_levels"], history["_values"][:, 1]
+    steps = np.diff(np.unique(history["_ends"]))
+    share = min(int(steps.min()) / _FIVE_MINUTES, 1.0) if len(steps) else 1.0
+    sums = np.zeros((5, len(levels)))
+    sums[0], sums[3], sums[4] = (
+        levels,
+        np.nansum(returns**2, axis=0),
+        share * np.isfinite(returns).sum(axis=0),
+    )
+    panel["_typical"] = {"_sums": sums, "_volatilities": np.empty((0, 0))}
+    panel["_sampled"], panel["_unsettled"] = closed, {"_events": {}}
+    if len(levels) and levels[0] == 0:
+        moves = {"sessions": 0, "_day": 0, "_times": [closed], "_levels": [0.0], "_sizes": [], "_records": {}}
+        moves |= {"_high": [closed, 0.0], "_low": [closed, 0.0], "_close": [], "_reports": []}
+        panel["analyses"]["market_moves"] = {"_horizons": {"moves": moves, "_day": 0}, "_waiting": False}
+
+
+CHANGES: list[tuple[str, Callable[[Any], None]]] = [
+    ("tick_stage", _rename_validator),
+    ("tick_stage", _screen_warning),
+    ("panel_stage", _watch_large_moves),
+    ("bar_message", _widen_sent_bars),
+]

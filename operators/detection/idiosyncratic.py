@@ -1,0 +1,32 @@
+"""A name's own jump: its return beyond what the market explains."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+# At a market jump a beta strays by about this much, so a large market move widens every name's band.
+_STRAY, _STRAY_UNKNOWN = 0.3, 1.0
+_LEAST_CROWD = 8
+_NORMAL_MEDIAN = 0.6745
+
+
+def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """Each name's return less beta times the market's, and that over its standard deviation.
+
+    When the median name is far out too, the scores are shrunk to match: such a bar is the market's news.
+    An unknown beta counts as 1. Where `market` is NaN, the names' median return stands in for it.
+
+    >>> sizes, ones = np.array([-0.02, -0.08]), np.ones(2)
+    >>> excess, z = own_jump_scores(sizes, -0.02 * ones, ones, 0.002 * ones)
+    >>> excess.round(2), z.round(1)
+    (array([ 0.  , -0.06]), array([ 0. , -9.5]))
+    """
+    present = sizes[~np.isnan(sizes)]
+    market = np.where(np.isnan(market), np.median(present) if len(present) > 2 else 0.0, market)
+    unknown = np.isnan(betas)
+    excess = sizes - np.where(unknown, 1.0, betas) * market
+    stray = np.where(unknown, _STRAY_UNKNOWN, _STRAY * np.fmax(np.abs(betas), 1.0)) * market
+    z = excess / np.hypot(sd, stray)
+    scored = np.abs(z[~np.isnan(z)])
+    crowd = float(np.median(scored)) / _NORMAL_MEDIAN if len(scored) >= _LEAST_CROWD else 1.0
+    return excess, z / max(crowd, 1.0)

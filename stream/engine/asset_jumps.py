@@ -1,0 +1,83 @@
+"""`asset_jump` on bars: a name's own jump, beyond what the market explains."""
+
+import math
+
+import numpy as np
+
+from ...operators.core.arrays import Floats, widened
+from ...operators.detection.idiosyncratic import own_jump_scores
+from ..times import MINUTE, format_time
+from .interfaces import MARKET, Bar, Panel
+from .output import Output
+from .rule import threshold_multiplier
+from .watch import Shared, Watch
+
+# Where the tick stage lists the jumps that it has already reported.
+_TICK_JUMPS = "tick_jumps"
+# A name that stands still while the market jumps is stale, and has not jumped.
+_OWN_SD = 3.0
+_LEAST_HALT = 5 * MINUTE
+
+
+class AssetJumps(Watch):
+    """Emits `asset_jump` at the close of a bar, or when a name reopens after a halt."""
+
+    name = "asset_jumps"
+    saved = ("_market_at",)
+
+    def __init__(self, panel: Panel, shared: Shared) -> None:
+        super().__init__(panel, shared)
+        self._threshold = threshold_multiplier(panel.settings, panel.grid)
+        self._market_at: Floats = np.empty(0)  # the market's level at each symbol's last price
+
+    def on_bar(self, bar: Bar, out: Output) -> None:
+        first, prints = self.panel.assets.start, bar.prints
+        if len(bar.prices) <= first:
+            return
+        self._market_at = widened(self._market_at, len(bar.prices))
+        missing = np.isnan(bar.returns)
+        sizes = np.where(missing, prints.moves, bar.returns)
+        if (moved := np.abs(sizes) > _OWN_SD * bar.sd)[first:].any():
+            self._look(bar, sizes, missing, moved, out)
+        np.copyto(self._market_at, prints.levels.item(MARKET), where=bar.prices > 0)
+
+    def _look(self, bar: Bar, sizes: Floats, missing: np.ndarray, moved: np.ndarray, out: Output) -> None:
+        prints, interval, first = bar.prints, self.panel.grid.interval, self.panel.assets.start
+        # A night is no halt, nor is silence in thin hours.
+        halted = missing & (prints.since > self.screen.check.resumed_at) & (not self.screen.quiet)
+        sizes = np.where(missing & ~halted, np.nan, sizes)
+        sizes[:first] = np.nan
+        market = np.where(missing, prints.levels.item(MARKET) - self._market_at, bar.returns.item(MARKET))
+        # Without the market's own price, or with a false one, the names' common move stands in.
+        market = np.where(prints.contradicted or not bar.prices.item(MARKET) > 0, np.nan, market)
+        sd = bar.sd * np.sqrt(np.where(halted, (bar.end - prints.since) / interval, 1.0))
+        excess, z = own_jump_scores(sizes, market, self.screen.betas, sd)
+        flagged = np.flatnonzero(moved & (np.abs(z) > self._threshold)).tolist()
+        typical_days = widened(self.typical.read(), len(sizes)) if flagged else sd
+        for column in sorted(flagged, key=self.panel.symbols.__getitem__):
+            since = prints.since.item(column) if halted[column] else bar.start
+            if _seen_in_ticks(bar, column, sizes.item(column)):
+                continue
+            event = out.emit(
+                "asset_jump",
+                bar.end,
+                self.panel.symbols[column],
+                basis="bars",
+                size=sizes[column],
+                excess=excess[column],
+                z=z[column],
+                typical_days=abs(excess[column]) / typical_days[column],
+                price=bar.prices[column],
+                since=format_time(since),
+                halt=bar.start - since >= _LEAST_HALT,
+                status=prints.status(column),
+                **self.release_in(bar),
+            )
+            if column in prints.suspects:
+                self.unsettled.add(column, event)
+
+
+def _seen_in_ticks(bar: Bar, column: int, size: float) -> bool:
+    """Whether jumps found in the bar's ticks make up most of its move."""
+    records = bar.records.get(_TICK_JUMPS)
+    return records is not None and math.fsum(records["size"][records["symbol"] == column]) / size >= 0.5

@@ -1,0 +1,86 @@
+"""`market_move`: the market's large moves over minutes, a night, a halt or the day."""
+
+import math
+
+from ..times import format_time
+from .book_moves import BookMoves
+from .grid import Session
+from .interfaces import MARKET, Bar, Panel
+from .output import Event, Output, jsonable
+from .watch import Horizons, Shared, Watch
+
+# With no regular hours seen yet, a day is taken as this many times as volatile as thin hours.
+_THIN_STAND_IN = 3.0
+
+
+class MarketMoves(Watch):
+    """Emits `market_move`, and puts the size of a `market_jump` in the same terms."""
+
+    name = "market_moves"
+    saved = ("_horizons", "_waiting")
+
+    def __init__(self, panel: Panel, shared: Shared, book: BookMoves) -> None:
+        super().__init__(panel, shared)
+        self._book = book
+        self._horizons = Horizons("market_move", panel.grid, shared.screen)
+        self._waiting = False  # for the verdict on the latest price
+        book.market_moves = self._horizons.moves
+
+    def on_bar(self, bar: Bar, out: Output) -> None:
+        prints, horizons = bar.prints, self._horizons
+        if self._waiting and not self._settle(bar):
+            return
+        level, inside = prints.levels.item(MARKET), bar.returns.item(MARKET)
+        # A feed that still shows the last close has not opened.
+        if math.isnan(bar.prices.item(MARKET)) or (horizons.is_resuming and prints.moves.item(MARKET) == 0):
+            return
+        self._waiting = MARKET in prints.suspects
+        typical_day = self.typical.read_one(MARKET)
+        if bar.thin and math.isnan(typical_day):
+            typical_day = _THIN_STAND_IN * bar.sd.item(MARKET) * math.sqrt(self.panel.grid.bars_per_session)
+        for report in horizons.update(bar, level, inside, typical_day):
+            move, at_open = report.move, report.move.until < bar.end
+            event = out.emit(
+                "market_move",
+                bar.end,
+                self.panel.symbols[MARKET],
+                size=move.size,
+                price=bar.prices.item(MARKET) / (math.exp(inside) if at_open else 1.0),
+                status="supported" if at_open else prints.status(MARKET),
+                **horizons.fields(report, bar, typical_day),
+                **self._book.over(move.since, move.until),
+            )
+            if event["status"] != "supported":
+                self.unsettled.add(MARKET, event)
+        if not math.isnan(inside):
+            horizons.moves.note("bar", inside)
+        if bar.market_jump is not None:
+            self._describe_jump(bar.market_jump, bar, typical_day)
+
+    def on_session_close(self, session: Session, out: Output) -> None:
+        self._horizons.close_session()
+
+    def _settle(self, bar: Bar) -> bool:
+        """Whether this bar has judged the market's last price."""
+        confirmed, retracted = bar.prints.verdicts
+        for suspect in retracted:
+            if suspect["column"] == MARKET:
+                self._horizons.moves.withdraw(suspect["end"], suspect["size"])
+                self._horizons.moves.forget_report(suspect["end"])
+        self._waiting = not any(suspect["column"] == MARKET for suspect in (*confirmed, *retracted))
+        return not self._waiting
+
+    def _describe_jump(self, jump: Event, bar: Bar, typical_day: float) -> None:
+        moves = self._horizons.moves
+        jump |= jsonable(
+            {
+                "typical_days": abs(jump["size"]) / typical_day,
+                "largest_in": moves.largest_in("bar", jump["size"]),
+                "sessions_seen": moves.sessions,
+                "since": format_time(bar.start),
+                **self.release_in(bar),
+                **self._book.at_jump(bar),
+            }
+        )
+        if self.panel.settings.betas.announcements:
+            jump["scheduled"] = self.screen.releases.latest(bar.start, bar.end) is not None

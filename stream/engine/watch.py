@@ -1,0 +1,123 @@
+"""What the events about large moves share: typical days, the unsettled events, and a price's horizons."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...operators.core.arrays import Floats
+from ...operators.core.state import Stateful
+from ...operators.detection.large_moves import LargeMoves, Pause, Report
+from ...operators.detection.typical_day import TypicalDay
+from ..times import HOUR, MINUTE, format_time
+from .grid import Grid
+from .interfaces import Analysis, Bar, Panel
+from .output import make_id
+from .retractions import Unsettled
+from .screen import RELEASE_LASTS, BarScreen
+
+_SAMPLE = 5 * MINUTE
+# An exchange's night has about half the variance of its session.
+_NIGHT, _NO_NIGHT = 1.5, 20 * HOUR
+
+
+class Shared(NamedTuple):
+    """The panel's own parts that a `Watch` reads."""
+
+    screen: BarScreen
+    typical: TypicalDay
+    """Of every symbol, up to the bar before."""
+    unsettled: Unsettled
+
+
+class Watch(Analysis):
+    """An analysis whose events are alerts about prices, in extended hours too."""
+
+    sees_thin_bars = True
+
+    def __init__(self, panel: Panel, shared: Shared) -> None:
+        super().__init__(panel)
+        self.screen, self.typical, self.unsettled = shared
+
+    def release_in(self, bar: Bar) -> dict[str, Any]:
+        """The `release` field of an event about this bar, if there is one."""
+        return self.screen.releases.fields(min(bar.start, bar.end - RELEASE_LASTS), bar.end)
+
+    def betas(self) -> Floats:
+        """By column: the hedge beta, or else that of recent bars. The market's is 1."""
+        hedge = self.panel.beta("hedge_beta")
+        betas = np.where(np.isnan(hedge), self.screen.betas, hedge)
+        betas[0] = 1.0
+        return betas
+
+
+def bars_per_sample(grid: Grid) -> int:
+    return max(round(_SAMPLE / grid.interval), 1)
+
+
+def make_typical_day(grid: Grid) -> TypicalDay:
+    samples = max(grid.bars_per_session // bars_per_sample(grid), 1)
+    return TypicalDay(samples, _NIGHT if grid.session_length < _NO_NIGHT else 1.0)
+
+
+def is_sampled(bar: Bar, every: int) -> bool:
+    """Whether the typical day takes this bar's price."""
+    return not bar.thin and (bar.closes_segment or (bar.slot + 1) % every == 0)
+
+
+class Horizons(Stateful):
+    """The large moves of one price, bar by bar: the market's, or the book's."""
+
+    saved = ("moves", "_day")
+
+    def __init__(self, kind: str, grid: Grid, screen: BarScreen) -> None:
+        self._kind, self._screen = kind, screen
+        self._extended = grid.thin_bars_per_session > 0
+        self.moves = LargeMoves(grid.interval)
+        self._day = 0
+
+    @property
+    def is_resuming(self) -> bool:
+        """Whether the next price is the first after a night or a break."""
+        return 0 < self.moves.latest <= self._screen.check.resumed_at
+
+    def update(self, bar: Bar, level: float, inside: float, typical_day: float) -> list[Report]:
+        """Take the log price at the bar's end, of which `inside` came since its opening price, if known."""
+        moves, session, reports = self.moves, bar.session, []
+        after_thin = self._extended and not bar.thin and moves.latest <= session.open
+        pause: Pause | None = "quiet" if after_thin or self._screen.quiet else None
+        if self.is_resuming:
+            pause = "night" if moves.latest <= session.open else "break"
+        period = (
+            session.open if not bar.thin else session.open - 1 if bar.end <= session.open else session.close
+        )
+        steps = [(bar.end, level)]
+        if moves.latest < bar.start and bar.opens_segment and not math.isnan(inside):
+            steps.insert(0, (bar.start, level - inside))
+        for ts, price in steps:
+            found = moves.update(ts, price, self._day, pause)
+            if after_thin:
+                found += moves.since_close()
+            if typical_day > 0 and (report := moves.report(found, ts, typical_day, period)):
+                reports.append(report)
+            pause, after_thin = "quiet" if self._screen.quiet else None, False
+        return reports
+
+    def close_session(self) -> None:
+        self._day += 1
+
+    def fields(self, report: Report, bar: Bar, typical_day: float) -> dict[str, Any]:
+        """What `market_move` and `book_move` have in common."""
+        move = report.move
+        # A release hours ago is not what a day's move falls on.
+        start = max(move.since, move.until - 30 * MINUTE) if move.horizon == "day" else move.since
+        return {
+            "key": "" if move.until == bar.end else "open",
+            "horizon": move.horizon,
+            "typical_days": abs(move.size) / typical_day,
+            "largest_in": self.moves.largest_in(move.horizon, move.size),
+            "sessions_seen": self.moves.sessions,
+            "since": format_time(move.since),
+            "episode": make_id(self._kind, report.episode, None, "episode"),
+            **self._screen.releases.fields(start, move.until),
+        }
