@@ -23,13 +23,16 @@ def summarise(monitor: Monitor, skipped: Mapping[str, int] | None = None, **more
     """The content of summary.json. `skipped` counts, by reason, ticks that the engine never saw."""
     ticks = Counter(monitor.engine.ticks.counts)
     ticks.update(skipped or {})
+    found, grid, counts = monitor.engine.summary(), monitor.engine.grid, monitor.alerts.counts
+    years = found["detection"]["bars"] / grid.bars_per_session / grid.calendar.sessions_per_year
     return {
         "schema": SUMMARY_SCHEMA,
         "version": version("jumpwatch"),
         "ticks": {"read": ticks.total(), **ticks},
         "events": dict(sorted(monitor.event_counts.items())),
+        "alerts": counts | {"pages_per_year": counts["critical"] / years if years else None},
         "simulations": dict(monitor.pool.counts),
-        **monitor.engine.summary(),
+        **found,
         **more,
         "settings": monitor.settings.model_dump(mode="json"),
     }

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from ..engine.output import Event
 from ..errors import InputError, RunError
 from ..settings import Settings
-from ..times import parse_time
 from .wording import DESCRIBED
 
 _TRIES = 4
@@ -34,7 +33,7 @@ def send_alerts(settings: Settings, events: Iterable[Event]) -> int:
 async def _send(settings: Settings, events: Iterable[Event]) -> int:
     from .dispatcher import Dispatcher
 
-    told = sorted((event for event in events if event["type"] in DESCRIBED), key=_when_known)
+    told = [event for event in events if event["type"] in DESCRIBED]
     roomy = settings.alerts.model_copy(update={"max_waiting": len(told) + 1})
     async with Dispatcher(settings.model_copy(update={"alerts": roomy})) as dispatcher:
         dispatcher.publish(told)
@@ -42,9 +41,3 @@ async def _send(settings: Settings, events: Iterable[Event]) -> int:
         if left := dispatcher.undelivered():
             raise RunError("; ".join(left))
         return dispatcher.raised
-
-
-def _when_known(event: Event) -> tuple[int, bool, bool]:
-    """At one moment a warning comes first, then the market's jump, then what refers to it."""
-    kind = event["type"]
-    return parse_time(event.get("known_at") or event["ts"]), kind != "jump_warning", kind != "market_jump"

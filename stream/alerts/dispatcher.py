@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Self
 
 from ...operators.core.state import State, Stateful
@@ -11,7 +11,7 @@ from ..calendars import Calendar
 from ..engine.output import Event
 from ..settings import Settings
 from .outbox import Outbox
-from .policy import Alert, AlertPolicy
+from .policy import Alert, make_policy
 from .sinks import make_sinks
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Dispatcher(Stateful):
             sink.name: Outbox(sink, settings.alerts, zone) for sink in make_sinks(settings.alerts)
         }
         self.raised = 0
-        self._policy = AlertPolicy(settings.alerts)
+        self._policy = make_policy(settings)
         self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> Self:
@@ -53,8 +53,10 @@ class Dispatcher(Stateful):
         """Changes whenever the queues do."""
         return self.raised + sum(outbox.sent for outbox in self.outboxes.values())
 
-    def publish(self, events: Sequence[Event]) -> None:
-        """Never waits."""
+    def publish(self, events: Sequence[Event], holdings: Collection[str] | None = None) -> None:
+        """Never waits. `holdings` are the book's symbols, if they are no longer those of the settings."""
+        if holdings is not None:
+            self._policy.holdings = holdings
         if self.outboxes:
             self._queue(self._policy.update(events, time.time()))
 

@@ -1,6 +1,8 @@
 """An alert as it is sent."""
 
 from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
@@ -15,23 +17,30 @@ _NOTICEABLE_DELAY = 120.0
 class Message:
     """An alert in words. The fields are those of the JSON webhook."""
 
-    schema: int = SCHEMA
     id: str
+    schema: int = SCHEMA
     type: str
     ts: str
     symbol: str
     severity: Severity
     old: bool
     follows: str | None
+    retracts: dict[str, str] | None = None
     title: str
     text: str
+    link: str | None = None
     events: list[Event]
 
+    def form(self) -> dict[str, Any]:
+        """As a webhook gets it: `retracts` and `link` only where there is one."""
+        return {name: value for name, value in vars(self).items() if value or name not in ("retracts", "link")}
 
-def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool) -> Message:
+
+def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, page_url: str | None = None) -> Message:
     """Done at each try, since an alert grows old while its sink is down."""
-    first = alert["events"][0]
-    phrase, details = describe(alert["events"])
+    events = alert["events"]
+    first = events[0]
+    phrase, details = describe(events)
     moment, delay = local_time(first, zone), now - alert["due"]
     title = f"{phrase} at {moment:%H:%M:%S %Z}"
     if old:
@@ -39,17 +48,23 @@ def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool) -> Message:
     elif delay > _NOTICEABLE_DELAY:
         title += f" (sent {span(delay)} late)"
     if first["type"] == "market_jump" and alert["follows"]:
-        confirms = alert["follows"] == first["warning"]
-        details.insert(0, "This confirms the warning." if confirms else "Another jump in the same burst.")
+        if alert["follows"] == first["warning"]:
+            details.append("This confirms the warning.")
+        elif not any(event["type"] in ("market_move", "book_move") for event in events):
+            details.append("Another jump in the same burst.")
+    ts = next((event["ts"] for event in events if event["type"] == "confirmation"), first["ts"])
+    link = page_url and f"{page_url.rstrip('/')}/#{urlencode({'alert': alert['id'], 'at': ts}, safe=':')}"
     return Message(
         id=alert["id"],
         type=first["type"],
-        ts=first["ts"],
+        ts=ts,
         symbol=first["symbol"],
         severity="info" if old else alert["severity"],
         old=old,
         follows=alert["follows"],
+        retracts=alert["retracts"],
         title=title,
-        text="\n".join(details),
-        events=alert["events"],
+        text="\n".join([*details, *([link] if link else [])]),
+        link=link,
+        events=events,
     )

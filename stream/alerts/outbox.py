@@ -103,7 +103,10 @@ class Outbox:
     async def _send(self, session: aiohttp.ClientSession, batch: list[Alert]) -> None:
         now = time.time()
         try:
-            messages = [compose(alert, self._zone, now, alert["due"] < self._cutoff(now)) for alert in batch]
+            messages = [
+                compose(alert, self._zone, now, alert["due"] < self._cutoff(now), self._settings.page_url)
+                for alert in batch
+            ]
             failure = await post(session, self.sink, orjson.dumps(self.sink.body(messages)))
         except Exception as error:  # One alert that cannot be written must not end the sending of all.
             failure = Failure(f"an internal {type(error).__name__}", refused=True)

@@ -13,11 +13,13 @@ from pydantic import SecretStr
 from ..settings.alerts import AlertSettings
 from ..times import MINUTE, format_time
 from .message import Message
+from .wording import lead
 
 # Alertmanager never sends an alert that ends before its route's group_wait or group_interval is up.
 _ALERT_LIFETIME = 15 * MINUTE
 _ALERTS_PATH = "/api/v2/alerts"
 _SIGNS = {"critical": "\N{LARGE RED CIRCLE}", "warning": "\N{LARGE ORANGE CIRCLE}", "info": "\N{BULLET}"}
+_RISE = "\N{LARGE BLUE CIRCLE}"
 _MENTION = re.compile(r"@(?=(?:channel|here|everyone|all)\b)", re.IGNORECASE)
 
 
@@ -48,7 +50,7 @@ def make_sinks(settings: AlertSettings) -> list[Sink]:
             for name, url in _named("slack", settings.slack)
         ),
         *(
-            Sink(name, url, lambda messages: messages[0], capacity=1, headers=login)
+            Sink(name, url, lambda messages: messages[0].form(), capacity=1, headers=login)
             for name, url in _named("webhook", settings.webhook)
         ),
     ]
@@ -64,11 +66,12 @@ def alertmanager_body(messages: Sequence[Message]) -> list[dict[str, Any]]:
                 "event_id": message.id,
                 "story": message.follows or message.id,
                 "symbol": message.symbol,
-                "severity": message.severity,
+                "severity": _routed_as(message),
                 "old": str(message.old).lower(),
             },
             "annotations": {"summary": message.title, "description": message.text, "ts": message.ts},
             "endsAt": ends_at,
+            **({"generatorURL": message.link} if message.link else {}),
         }
         for message in messages
     ]
@@ -80,12 +83,24 @@ def slack_body(messages: Sequence[Message]) -> dict[str, Any]:
         why = "from earlier, none of them new" if messages[0].old else "at once"
         lines.append(f"{len(messages)} alerts {why}:")
     for message in messages:
-        lines.append(f"{_SIGNS[message.severity]} {message.title} [{message.id}]")
+        lines.append(f"{_sign(message)} {message.title}")
         if len(messages) == 1 or not message.old:
             lines += message.text.splitlines()
+        if not message.link or (len(messages) > 1 and message.old):
+            lines.append(f"id {message.id}")  # By which to tell a repeat. The link holds it too.
     # Slack's imitators take a bare @channel for a mention.
     text = _MENTION.sub("@\N{ZERO WIDTH SPACE}", html.escape("\n".join(lines), quote=False))
     return {"text": text, "mrkdwn": False, "unfurl_links": False}
+
+
+def _routed_as(message: Message) -> str:
+    """Alertmanager routes by severity, and a retraction must reach whoever got the alert."""
+    return message.retracts["severity"] if message.retracts and not message.old else message.severity
+
+
+def _sign(message: Message) -> str:
+    rose = (lead(message.events).get("size") or 0) > 0
+    return _RISE if rose and message.severity == "critical" else _SIGNS[message.severity]
 
 
 def _named(kind: str, urls: Sequence[SecretStr]) -> list[tuple[str, str]]:

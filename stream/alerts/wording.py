@@ -3,15 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
-from ..times import parse_time, to_datetime
+from ..times import SECOND, parse_time, to_datetime
 
 _OUT_OF_LINE = 3.0  # standard deviations
 _NAMES_SHOWN = 5
 _MOVERS_SHOWN = 3
+_LONGEST_BREAK, _LONGEST_DAY = 4 * 3600, 12 * 3600  # seconds
+_HORIZONS = {
+    None: "move in one bar",
+    "5m": "5-minute move",
+    "halt": "5-minute move",
+    "30m": "30-minute move",
+    "gap": "gap",
+    "day": "swing in a day",
+}
 
 
 class Words(NamedTuple):
@@ -28,8 +37,9 @@ def describe(events: Sequence[Event]) -> Words:
 
 
 def local_time(event: Event, zone: ZoneInfo) -> datetime:
-    """When the move happened. A beta break is judged well after its jump."""
-    return to_datetime(parse_time(event.get("jump_ts") or event["ts"])).astimezone(zone)
+    """When the move happened. A beta break or a retraction comes after it."""
+    ts = event.get("jump_ts") or event.get("event_ts") or event["ts"]
+    return to_datetime(parse_time(ts)).astimezone(zone)
 
 
 def span(seconds: float) -> str:
@@ -44,18 +54,132 @@ def span(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def _market_jump(events: Sequence[Event]) -> Words:
-    jump, *linked = events
-    details = [f"{_index_move(event)}." for event in linked]
-    if movers := jump.get("movers"):
-        far = [mover for mover in movers if abs(mover["z"]) >= _OUT_OF_LINE][:_MOVERS_SHOWN]
-        details += [f"Out of line: {', '.join(map(_against_beta, far))}."] if far else []
-    if (book := jump.get("book")) and book["actual"] is not None:
-        part = f" ({book['covered']:.0%} of it priced)" if book["covered"] < 0.995 else ""
-        details.append(f"Book {book['actual']:+,.0f} against {book['expected']:+,.0f} expected{part}.")
-    if jump.get("scheduled"):
-        details.append("On scheduled news.")
-    return Words(f"{jump['symbol']} {_move(jump)} to {_price(jump['price'])}", details)
+def lead(events: Sequence[Event]) -> Event:
+    """The event that a message opens with: the market's largest move, if it has one."""
+    return next((event for event in events if event["type"] == "market_move"), events[0])
+
+
+def _moves(events: Sequence[Event]) -> Words:
+    """A bar's jump, large moves and move of the book: what, how rare, the release, the book, the hedge."""
+    first, kinds = lead(events), {event["type"]: event for event in reversed(events)}
+    jump, book_move = kinds.get("market_jump"), kinds.get("book_move")
+    if first is book_move:
+        phrase = f"Book {_money(first['profit'])}{_duration(first)}"
+    else:
+        moved = f"{_percent(first['size'])}{_duration(first)}" if "since" in first else _move(first)
+        phrase = f"{first['symbol']} {moved} to {_price(first['price'])}"
+    # A jump that an earlier release saved has neither a duration nor a rank.
+    details = [*(_rarity(first) if "since" in first else ()), *_release(events)]
+    if book_move:
+        rare = f", its {_rank(book_move)}" if book_move is not first and _rank(book_move) else ""
+        whole = (
+            "" if book_move is first else f"Book {_money(book_move['profit'])}{_duration(book_move)}{rare}. "
+        )
+        details += _book(whole, book_move, first["symbol"])
+    elif (book := first.get("book")) and book["actual"] is not None:
+        details += _book(f"Book {_money(book['actual'])}. ", book, first["symbol"])
+    elif book:
+        details += _unpriced(book)
+    if jump and jump is not first and jump.get("since") != first["since"]:
+        details.append(f"The last bar was a jump of {_move(jump)}.")
+    details += [f"{_index_move(event)}." for event in events if event["type"] == "volatility_jump"]
+    movers = (jump or {}).get("movers") or ()
+    if far := [each for each in movers if each.get("out_of_line", abs(each["z"] or 0) >= _OUT_OF_LINE)]:
+        details.append(f"Out of line: {', '.join(map(_against_beta, far[:_MOVERS_SHOWN]))}.")
+    if "confirmation" in kinds:
+        details.append("The next price has confirmed it.")
+    elif first.get("status") == "doubtful":
+        phrase = f"Unconfirmed: {phrase}"
+        details.append("It rests on one print, and pages if the next price holds.")
+    return Words(phrase, details)
+
+
+def _duration(event: Event) -> str:
+    if "since" not in event:
+        return ""
+    seconds = (parse_time(event["ts"]) - parse_time(event["since"])) / SECOND
+    length = "1 min" if seconds == 60 else span(seconds)
+    if event.get("horizon") == "halt" or event.get("halt"):
+        return f" across a halt of {length}"
+    if event.get("horizon") == "gap":
+        return " overnight" if seconds > _LONGEST_BREAK else f" across a break of {length}"
+    if event.get("horizon") == "day":
+        return " on the day" if seconds > _LONGEST_DAY else f" in {length}"
+    return f" in {length}"
+
+
+def _rank(event: Event) -> str:
+    """As in "largest 30-minute move in 84 sessions"; empty if there was a larger one lately."""
+    sessions = event.get("largest_in") or 0
+    if sessions < 2:
+        return ""
+    within = (
+        f"the {sessions:,} sessions seen" if sessions == event["sessions_seen"] else f"{sessions:,} sessions"
+    )
+    return f"largest {_HORIZONS[event.get('horizon')]} in {within}"
+
+
+def _rarity(event: Event) -> list[str]:
+    days, rank = event.get("typical_days"), _rank(event)
+    parts = [f"the {rank}"] if rank else []
+    if days is not None:
+        parts.append(
+            f"{days:.1f} times a typical day's move" if days >= 1 else f"{days:.0%} of a typical day's move"
+        )
+    if event.get("z") is not None:
+        parts.append(f"a jump of {abs(event['z']):.1f} sd")
+    sentence = "; ".join(parts)
+    return [f"{sentence[0].upper()}{sentence[1:]}."] if parts else []
+
+
+def _release(events: Sequence[Event]) -> list[str]:
+    names = [event["release"]["name"] for event in events if event.get("release")]
+    if any(names):
+        return [f"On the {max(names, key=bool)} release."]
+    return ["On scheduled news."] if names or any(event.get("scheduled") for event in events) else []
+
+
+def _book(opening: str, book: dict[str, Any], market: str) -> list[str]:
+    """From a `book_move`, or the `book` field of one of the market's events."""
+    names = [f"{each['symbol']} {_money(each['profit'])}" for each in book.get("contributors", ())]
+    through = f"{', '.join(names[:_MOVERS_SHOWN])}; the" if names else "The"
+    lines = [f"{opening}{through} market explains {_money(book['expected'])}.", *_unpriced(book)]
+    if hedge := book.get("hedge"):
+        lines.append(f"Hedge: {'buy' if hedge > 0 else 'sell'} {_money(hedge)[1:]} {market}.")
+    return lines
+
+
+def _unpriced(book: dict[str, Any]) -> list[str]:
+    stale = book.get("stale", [])
+    missing = [name for name in book.get("missing", ()) if name not in stale]
+    lines = [f"Stale, with no price lately: {_listed(stale)}"] if stale else []
+    return lines + ([f"Left out, for want of a price or a beta: {_listed(missing)}"] if missing else [])
+
+
+def _asset_jumps(events: Sequence[Event]) -> Words:
+    jumps = sorted((e for e in events if e["type"] == "asset_jump"), key=lambda event: -abs(event["size"]))
+    first = jumps[0]
+    if len(jumps) > 1:
+        moves = [f"{event['symbol']} {_percent(event['size'])}" for event in jumps]
+        return Words(f"{len(jumps)} names jumped, {moves[0]} the most", [_listed(moves), *_release(jumps)])
+    details = [*_rarity(first), *_release(jumps)]
+    if first["basis"] == "bars":
+        details.append(f"{_percent(first['excess'])} of it is beyond what the market explains.")
+    within = _duration(first) if first["basis"] == "bars" else " within seconds"
+    return Words(f"{first['symbol']} {_percent(first['size'])}{within}", details)
+
+
+def _retraction(events: Sequence[Event]) -> Words:
+    event = events[0]
+    whose = "the book's" if event["event_type"] == "book_move" else f"{event['symbol']}'s"
+    details = [f"{event['reason'][0].upper()}{event['reason'][1:]}.", "It is taken as a bad print."]
+    others = sorted({each["symbol"] for each in events} - {event["symbol"]})
+    details += [f"So are the moves of {_listed(others)}"] if others else []
+    return Words(f"Retracted: {whose} {_percent(event['size'])}", details)
+
+
+def _confirmation(events: Sequence[Event]) -> Words:
+    return Words(f"Confirmed: {events[0]['symbol']}'s {_percent(events[0]['size'])}", [])
 
 
 def _warning(events: Sequence[Event]) -> Words:
@@ -108,6 +232,19 @@ def _feed_problem(events: Sequence[Event]) -> Words:
         count = "Messages" if event["missing"] is None else f"{event['missing']:,} messages"
         phrase = f"{count} of {event['topic']} partition {event['partition']} were gone before being read"
         return Words(phrase, ["Jumps in them are lost."])
+    if kind == "rescaled":
+        taken = "It is taken as a split or a change of units, and as no move. Check that it is one."
+        return Words(f"{symbol}'s price changed by a factor of {event['factor']:g}", [taken])
+    if kind == "bad_positions":
+        return Words(
+            "The positions file cannot be used", [f"{event['reason']}.", "The last good book stands."]
+        )
+    if kind in ("calendar_ending", "calendar_ended"):
+        ends = "ends" if kind == "calendar_ending" else "ended"
+        mend = (
+            "After that, every weekday has the usual hours. Upgrade exchange-calendars, or set closed_days."
+        )
+        return Words(f"The calendar {event['calendar']} {ends} on {event['ends']}", [mend])
     return Words(f"{symbol} feed problem: {kind}", [])
 
 
@@ -140,6 +277,18 @@ def _percent(log_return: float | None) -> str:
     return "n/a" if log_return is None else f"{math.expm1(min(log_return, 20)):+.2%}"
 
 
+def _money(amount: float) -> str:
+    """Signed, to about three digits.
+
+    >>> _money(-8_240_000), _money(137_776), _money(999_800), _money(950.4)
+    ('-8.2m', '+138k', '+1.0m', '+950')
+    """
+    for unit, size in (("bn", 1e9), ("m", 1e6), ("k", 1e3)):
+        if abs(amount) >= 0.9995 * size:
+            return f"{amount / size:+,.{0 if abs(amount) >= 99.95 * size else 1}f}{unit}"
+    return f"{amount:+.0f}"
+
+
 def _price(price: float | None) -> str:
     if price is None:
         return "n/a"
@@ -157,7 +306,12 @@ def _printable(text: str) -> str:
 
 
 _WRITERS: dict[str, Callable[[Sequence[Event]], Words]] = {
-    "market_jump": _market_jump,
+    "market_jump": _moves,
+    "market_move": _moves,
+    "book_move": _moves,
+    "asset_jump": _asset_jumps,
+    "retraction": _retraction,
+    "confirmation": _confirmation,
     "jump_warning": _warning,
     "jump_warning_cleared": _cleared,
     "volatility_jump": _volatility_jump,

@@ -14,6 +14,7 @@ from ..engine.rule import threshold_multiplier
 from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..files import make_folder
+from ..monitor.alert_log import Webhook
 from ..monitor.monitor import Monitor
 from ..results import summarise, write_results
 from ..settings import Settings
@@ -49,6 +50,7 @@ def replay(
     state_dir: str | Path | None = None,
     on_events: Callable[[list[Event]], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
+    on_alerts: Callable[[list[Webhook]], None] | None = None,
 ) -> Backtest:
     """Run a tape through the whole monitor, in bounded memory.
 
@@ -57,15 +59,15 @@ def replay(
     tape
         Files, folders or globs, or a simulated market.
     out
-        The folder for events.jsonl, estimates.csv, summary.json and report.html.
+        The folder for events.jsonl, alerts.jsonl, estimates.csv, summary.json and report.html.
     start, end
         The first and last sessions to read.
     thresholds
         Others to compare with the one in use, under `thresholds` in the summary.
     state_dir
         Carry on from the state there, if any, and leave the final state there.
-    on_events, on_progress
-        Called with events as they come, and with the share of the tape read.
+    on_events, on_progress, on_alerts
+        Called with events as they come, with the share of the tape read, and with alerts.
     """
     settings = settings or Settings()
     paths = (
@@ -98,12 +100,22 @@ def replay(
             engine.ticks.change_sources()
         folder = make_folder(Path(out)) if out else None
         events_file = stack.enter_context(closing(SortedLog(folder / "events.jsonl"))) if folder else None
+        alerts_file = stack.enter_context(closing(SortedLog(folder / "alerts.jsonl"))) if folder else None
         comparison = ThresholdComparison(
             [threshold_multiplier(settled, engine.grid), *thresholds], engine.grid
         )
         monitor.on_bars = comparison.update
 
+        def record(alerts: list[Webhook]) -> None:
+            if alerts_file:
+                alerts_file.write(alerts)
+            if on_alerts and alerts:
+                on_alerts(alerts)
+
+        monitor.on_alerts = record
+
         def publish(events: list[Event]) -> None:
+            comparison.retract(events)
             if events_file:
                 events_file.write(events)
             if on_events and events:
@@ -126,7 +138,8 @@ def replay(
             more["input"] = {"notes": source.notes, "warnings": source.warnings, "problems": source.problems}
         more["thresholds"] = comparison.rows(source.truth if isinstance(source, SimulatedMarket) else truth)
         summary = summarise(monitor, skipped, **more)
-        if folder and events_file:
+        if folder and events_file and alerts_file:
+            alerts_file.commit(append=saved is not None)
             events_file.commit(append=saved is not None)
             write_results(folder, monitor, summary)
         if store:

@@ -1,4 +1,4 @@
-"""events.jsonl for a replay: the same bytes however fast the simulations ran."""
+"""events.jsonl and alerts.jsonl of a replay: the same bytes however fast the simulations ran."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -10,11 +10,12 @@ from ..engine.output import Event
 from ..files import write_whole
 from ..times import parse_time
 
-_ORDER = ("jump_warning", "market_jump", "jump_warning_cleared", "volatility_jump")
+_ORDER = ("jump_warning", "retraction", "confirmation", "market_jump", "market_move", "book_move")
+_ORDER += ("jump_warning_cleared", "volatility_jump")
 
 
 class SortedLog:
-    """Spools events to a temporary file, and writes them in time order at the end."""
+    """Spools events or alerts to a temporary file, and writes them in time order at the end."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

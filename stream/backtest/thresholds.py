@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..engine.grid import Grid
-from ..engine.output import MarketBar
+from ..engine.output import Event, MarketBar
 from ..simulation.truth import jump_times, score_alerts
+from ..times import parse_time
 
 
 class ThresholdComparison:
@@ -24,9 +25,17 @@ class ThresholdComparison:
     def update(self, bars: Iterable[MarketBar]) -> None:
         for bar in bars:
             self._span = [self._span[0] or bar.end, bar.end]
-            self._judged += bar.sd > 0
+            segment = self._grid.segment_at(bar.end) if self._grid.thin_bars_per_session else None
+            self._judged += bar.sd > 0 and not (segment and segment.thin)
             if self._crosses(bar, self._thresholds[0]):
                 self._candidates.append(bar)
+
+    def retract(self, events: Iterable[Event]) -> None:
+        """Leave out the bars whose jumps these events retract."""
+        for event in events:
+            if event["type"] == "retraction" and event["event_type"] == "market_jump":
+                end = parse_time(event["event_ts"])
+                self._candidates = [bar for bar in self._candidates if bar.end != end]
 
     def rows(self, truth: dict[str, Any] | None) -> list[dict[str, Any]]:
         """Alerts and their yearly rate at each threshold, scored against `truth` if there is one."""

@@ -13,7 +13,6 @@ from ..calendars import Calendar
 from ..engine.output import Event, Row
 from ..monitor.headlines import headlines, tally
 from ..settings import Settings
-from ..times import parse_time
 from .tape_display import ProgressBar
 
 _SYMBOLS_SHOWN = 15
@@ -25,6 +24,7 @@ class ReplayConsole:
 
     def __init__(self, settings: Settings) -> None:
         self._zone = Calendar(settings.calendar).zone
+        self._symbols = {*settings.betas.positions, *settings.betas.quantities, *settings.alerts.symbols}
         # Symbols and file names are text, never markup.
         self._console = Console(markup=False, highlight=False, emoji=False)
         self._bar = ProgressBar(self._console)
@@ -45,7 +45,7 @@ class ReplayConsole:
     def show_events(self, events: list[Event]) -> None:
         # A line for every close would bury a long tape's few alerts.
         shown = [event for event in events if event["type"] != "session_summary"]
-        for line in headlines(sorted(shown, key=lambda event: parse_time(event["ts"])), self._zone):
+        for line in headlines(shown, self._zone, self._symbols):
             self.say(line)
 
     def show_results(self, result: Backtest, out: Path | None) -> None:
@@ -59,6 +59,10 @@ class ReplayConsole:
             self.say(note)
         self.say(f"Ticks: {tally(summary['ticks'])}")
         self.say(f"Events: {tally(summary['events']) or 'none'}")
+        alerts = summary["alerts"]
+        rate = "n/a" if alerts["pages_per_year"] is None else f"{alerts['pages_per_year']:,.1f}"
+        counts = (f"{alerts[severity]:,}" for severity in ("critical", "warning", "info"))
+        self._show_table(["pages", "warnings", "notes", "pages a year"], [[*counts, rate]])
         detection = summary["detection"]
         if 2 * detection["missing_bars"] > detection["bars"]:
             self.say(

@@ -10,6 +10,7 @@ from .options import (
     CalendarName,
     Characteristics,
     Config,
+    Hours,
     Interval,
     Market,
     Out,
@@ -50,6 +51,7 @@ def replay(
     announcements: Announcements = None,
     characteristics: Characteristics = None,
     send_alerts: SendAlerts = False,
+    hours: Hours = None,
 ) -> None:
     """Backtest on files, folders or globs."""
     settings = settings_from(context, tape_flags(context))

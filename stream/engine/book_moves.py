@@ -36,10 +36,9 @@ class BookMoves(Watch):
     def __init__(self, panel: Panel, shared: Shared) -> None:
         super().__init__(panel, shared)
         self.book = Book()
-        self.pending: Positions | None = Positions.of(panel.settings)
-        """Those of the settings, if a saved state was started with others. They apply from the next bar."""
         self.market_moves = LargeMoves(panel.grid.interval)
-        self._configured = self.pending.plain()
+        self._configured = Positions.of(panel.settings).plain()
+        self._pending: Positions | None = None  # the settings' positions, if a saved state had others
         self._horizons = Horizons("book_move", panel.grid, shared.screen)
         self._own_day = make_typical_day(panel.grid)
         self._every = bars_per_sample(panel.grid)
@@ -49,17 +48,22 @@ class BookMoves(Watch):
         self._reference: dict[str, float] = {}  # the weights whose risk is 1
         # By name: the bar's end, the move, its profit, its change of the level, and if it made an event.
         self._unconfirmed: dict[str, list] = {}
+        self.change(Positions.of(panel.settings))
 
     def set_state(self, state: State) -> None:
         configured = self._configured
         super().set_state(state)
-        self.pending = None if configured == self._configured else Positions(*configured)
+        self._pending = None if configured == self._configured else Positions(*configured)
         self._configured = configured
         self._share(changed=True)
 
+    def keep_saved(self) -> None:
+        """Hold the saved positions until `change`, although the settings now give others."""
+        self._pending = None
+
     def change(self, positions: Positions) -> bool:
         """Hold `positions` from the latest closed bar on. Returns whether they are new."""
-        self.pending = None
+        self._pending = None
         if positions.plain() == self.book.positions:
             return False
         self.book.change(positions)
@@ -76,8 +80,8 @@ class BookMoves(Watch):
         }
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        if self.pending:
-            self.change(self.pending)
+        if self._pending:
+            self.change(self._pending)
         book = self.book
         if not book.names:
             return
@@ -118,7 +122,7 @@ class BookMoves(Watch):
     def over(self, since: int, until: int) -> dict[str, Any]:
         """The `book` field of a `market_move`, if there is a book."""
         if not self.book.held.any() or not self.book.marks:
-            return {"book": None}
+            return {}
         profits, expected = self.book.between(since, until)
         profit = math.fsum(profits)
         money = {"actual": profit, "expected": expected, "excess": profit - expected}

@@ -142,7 +142,7 @@ class TickStage(Stateful):
     def _discount(self, opens: Ticks) -> None:
         """Take a bar file's opens off the counts that they are about to join, which are of its rows."""
         for code, ts in zip(opens.codes.tolist(), opens.ts.tolist(), strict=True):
-            number = self._validator.numbers.get(opens.names[code])
+            number = self._validator.numbers.get(opens.names[int(code)])
             if number is not None and ts <= self._sampler.seen_until(number):
                 self._counts[DUPLICATE] -= 1
             elif number is not None or len(self.symbols) < self._validator.limit:

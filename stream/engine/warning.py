@@ -65,7 +65,8 @@ class EarlyWarning(Stateful):
     def close_bar(self, record: Records) -> None:
         """Take the sampler's record of the open bar, as an array of one."""
         end, values = self._open[1], record.item(0)
-        if (segment := self._grid.segment_at(end)) is not None:
+        # A correction of the calendar may have removed the bar.
+        if (segment := self._grid.segment_at(end)) is not None and segment.open < end:
             self._screen.update(end, segment, np.array(values[2 : 2 + len(PRINTS)])[:, None])
         self._closed = [end, values[2]]
 

@@ -11,6 +11,7 @@ from ..observe.services import Services
 from ..observe.status import DiskWatch, Status
 from ..settings import Settings
 from .ingest.intake import Intake
+from .positions import PositionsFile
 
 
 @dataclass(frozen=True)
@@ -27,5 +28,6 @@ class Context:
     out: Path | None
     until_caught_up: bool
     show: Callable[[Sequence[Event]], None]
+    positions: PositionsFile
     start: State = field(default_factory=dict)
     """The state of a `Reader` of ticks when none is saved; empty means the beginning."""

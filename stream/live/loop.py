@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ...operators.core.state import State
+from ..engine.book import Positions
 from ..engine.output import Output, Row
 from ..errors import RunError
 from ..files import write_whole
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 Store = Callable[[State], Awaitable[bool]]
 _REFRESH_EVERY = 0.25
+# Seconds. A run that has read everything by then will not derive the missing events again.
+_LONGEST_RECOVERY = 60.0
 
 
 class Source(Protocol):
@@ -73,6 +76,8 @@ class MonitorLoop:
         self._tally = ProcessTickCounts(context.status, self._count_ticks())
         self._refreshed = 0.0
         self._finishing = False
+        self._book: Positions | None = None  # the last given to the monitor
+        monitor.on_alerts = delivery.record
 
     async def run(self) -> None:
         context = self._context
@@ -97,9 +102,17 @@ class MonitorLoop:
     async def _follow(self, background: Background) -> None:
         context, monitor, source, delivery = self._context, self._monitor, self._source, self._delivery
         next_end = 1
+        # What was published after the checkpoint must be derived again from the book of that time.
+        monitor.engine.panel.book.keep_saved()
+        recovered_at = delivery.published_until and monitor.engine.grid.last_end(delivery.published_until)
+        patience = time.monotonic() + _LONGEST_RECOVERY
         while True:
             background.check()
             self._tend()
+            if self._book is not context.positions.positions:
+                given_up = context.status.caught_up and time.monotonic() > patience
+                if monitor.engine.panel.closed >= recovered_at or given_up:
+                    await self._change_book()
             if self._checkpoints:
                 self._checkpoints.take_if_due()
             swamped = context.until_caught_up and len(monitor.pool) > monitor.settings.max_pending_jobs
@@ -119,6 +132,12 @@ class MonitorLoop:
             if await source.is_done() and await self._sees_every_partition():
                 return
 
+    async def _change_book(self) -> None:
+        """The new book is saved before a bar closes under it, so a recovery uses it at the same bars."""
+        self._book = self._context.positions.positions
+        if self._context.positions.apply(self._monitor) and self._checkpoints:
+            await self._checkpoints.take()
+
     async def _sees_every_partition(self) -> bool:
         return await self._partition_count.at_most(len(self._source.reader.partitions))
 
@@ -126,6 +145,7 @@ class MonitorLoop:
         status, now = self._context.status, time.monotonic()
         self._delivery.check()
         self._delivery.publish(self._monitor.collect())
+        self._delivery.publish(self._monitor.take(self._context.positions.problems(self._monitor)))
         status.heartbeat, status.watermark = now, self._monitor.engine.panel.closed or None
         if now - self._refreshed >= _REFRESH_EVERY:
             self._refreshed = now
@@ -152,6 +172,7 @@ class MonitorLoop:
         self._finishing = True
         self._delivery.publish(self._monitor.take(self._source.finish()))
         await self._wait_for_simulations()
+        self._monitor.flush_alerts()
         await self._delivery.flush()
         await self._context.intake.dead_letters.flush()
         self._context.status.phase = "stopping"
@@ -181,7 +202,7 @@ class MonitorLoop:
 
     def _progress(self) -> object:
         sent = self._delivery.offered, self._context.services.progress
-        return self._source.reader.offsets, self._monitor.engine.panel.closed, sent
+        return self._source.reader.offsets, self._monitor.engine.panel.closed, sent, self._book
 
     def _get_state(self) -> State:
         monitor = self._monitor

@@ -7,6 +7,7 @@ import logging
 import signal
 import sys
 from collections.abc import Callable, Coroutine, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from .background import Background
 from .context import Context
 from .ingest.intake import Intake
 from .ingest.reader import topic_ends
+from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
 from .standalone import run_standalone
@@ -45,6 +47,7 @@ async def run_live(
     state_dir: Path | None = None,
     until_caught_up: bool = False,
     show: Callable[[Sequence[Event]], None] = lambda events: None,
+    positions: PositionsFile | None = None,
 ) -> None:
     """Run in `status.role`, and keep `status` current. Cancel the task to stop cleanly."""
     names = TopicNames(settings)
@@ -61,12 +64,24 @@ async def run_live(
         intake = Intake(settings, status)
         services = await stack.enter_async_context(Services(settings, None, status))
         out = make_folder(out) if out else None
+        positions = positions or PositionsFile(settings)
         context = Context(
-            settings, names, status, services, intake, DiskWatch(status), out, until_caught_up, show
+            settings,
+            names,
+            status,
+            services,
+            intake,
+            DiskWatch(status),
+            out,
+            until_caught_up,
+            show,
+            positions,
         )
         await asyncio.to_thread(_warm_up, context)
         background = await stack.enter_async_context(Background())
         background.start(intake.dead_letters.run())
+        if status.role != "ticks" and settings.betas.positions_file:
+            background.start(positions.follow())
         try:
             await _play_role(context, folder, saved)
         except KafkaError as error:
@@ -117,10 +132,12 @@ def run_process(
     status, zone = Status(role), Calendar(settings.calendar).zone
 
     def show(events: Sequence[Event]) -> None:
-        _say(*headlines(events, zone))
+        _say(*headlines(events, zone, {*chain(*positions.positions), *settings.alerts.symbols}))
 
     options = {"out": out, "state_dir": state_dir, "until_caught_up": until_caught_up, "show": show}
-    asyncio.run(until_signalled(run_live(settings, status, **options)))
+    positions = PositionsFile(settings)
+    signal.signal(signal.SIGHUP, lambda *_: positions.read_again())
+    asyncio.run(until_signalled(run_live(settings, status, positions=positions, **options)))
     if status.ticks:
         _say(f"Ticks: {tally(status.ticks)}")
 

@@ -1,27 +1,35 @@
 """One line for each event that a person should see."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from zoneinfo import ZoneInfo
 
+from ..alerts.policy import MOVES, when_known
 from ..alerts.wording import DESCRIBED, describe, local_time
 from ..engine.output import Event
 
-# Cojumps come by the hundred, and most of an hour late.
+# Cojumps come by the hundred.
 _SHOWN = DESCRIBED - {"cojump"}
 
 
-def headlines(events: Iterable[Event], zone: ZoneInfo) -> list[str]:
-    """Plain text, with the time at the exchange. All the beta breaks of a jump share a line."""
+def headlines(events: Iterable[Event], zone: ZoneInfo, symbols: Collection[str] = ()) -> list[str]:
+    """Plain text, with the time at the exchange. A bar's moves share a line, as do a jump's beta breaks."""
     groups: dict[tuple[str, str], list[Event]] = {}
-    for event in events:
-        if (kind := event["type"]) in _SHOWN:
-            groups.setdefault((kind, event["jump_id" if kind == "beta_break" else "id"]), []).append(event)
+    for event in sorted((event for event in events if _is_shown(event, symbols)), key=when_known):
+        kind = event["type"]
+        key = ("moves", event["ts"]) if kind in MOVES else (kind, event.get("jump_id", event["id"]))
+        groups.setdefault(key, []).append(event)
     return [_line(group, zone) for group in groups.values()]
 
 
 def tally(counts: Mapping[str, int]) -> str:
     """The counts that are not zero, as in `1,200 used, 3 late`."""
     return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+
+
+def _is_shown(event: Event, symbols: Collection[str]) -> bool:
+    """The jumps of single names come by the hundred too, so only those of `symbols` are."""
+    of_one_name = "asset_jump" in (event["type"], event.get("event_type"))
+    return event["type"] in _SHOWN and (not of_one_name or event["symbol"] in symbols)
 
 
 def _line(events: Sequence[Event], zone: ZoneInfo) -> str:

@@ -1,20 +1,29 @@
 """The monitor that replay, the live run and the demo share."""
 
+import logging
+import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, Self
 
 from ...operators.core.state import State
 from ..engine.engine import Engine
 from ..engine.output import Event, Job, MarketBar, Output
 from ..settings import Settings
+from .alert_log import AlertLog, Webhook
 from .estimates import LatestEstimates
 from .history.journal import Journal
 from .pool import SimulationPool
 
+log = logging.getLogger(__name__)
+_UNPRICED = {
+    "missing": "the book leaves out %s: no tick has that symbol; check its spelling against the feed",
+    "stale": "the book's price of %s is stale; until there is a new one, it moves as its beta says",
+}
+
 
 class Monitor:
-    """An engine, its simulation pool, the latest estimates and the page's history. Close it when done.
+    """An engine, its simulation pool, the latest estimates, the alerts and the page's history. Close it.
 
     A driver steps `engine`, passes each `Output` to `take`, calls `collect` now and then, and
     publishes the events that both return.
@@ -35,7 +44,10 @@ class Monitor:
         self.journal = Journal(settings)
         self.event_counts: Counter[str] = Counter()
         self.on_bars: Callable[[list[MarketBar]], None] = lambda bars: None
+        self.alerts = AlertLog(settings, self.engine.grid.calendar.zone)
+        self.on_alerts: Callable[[list[Webhook]], None] = lambda alerts: None
         self._published: set[str] = set()
+        self._unpriced: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -45,6 +57,11 @@ class Monitor:
 
     def close(self) -> None:
         self.pool.close()
+
+    @property
+    def holdings(self) -> Collection[str]:
+        """The symbols of the book."""
+        return self.engine.panel.panel.positions
 
     def take(self, out: Output) -> list[Event]:
         """Record an engine step and start its jobs. Returns the events to publish."""
@@ -56,6 +73,9 @@ class Monitor:
         if out.events or out.bars:
             self.journal.update(out)
             self.on_bars(out.bars)
+            self.on_alerts(self.alerts.update(out.events, self.engine.panel.closed, self.holdings))
+        if out.bars and self.holdings:
+            self._log_unpriced()
         fresh = [event for event in out.events if event["id"] not in self._published]
         self._published.difference_update(event["id"] for event in out.events)
         return fresh
@@ -77,7 +97,20 @@ class Monitor:
         last = self.take(self.engine.finish()) + self.collect(wait=True)
         if state:
             state["published"] += [event["id"] for event in last]
+        self.flush_alerts()
         return events + last, state
+
+    def flush_alerts(self) -> None:
+        """The input has ended: judge the events of the open bar, and stop gathering."""
+        self.on_alerts(self.alerts.update([], math.inf, self.holdings))
+
+    def _log_unpriced(self) -> None:
+        """Once for each holding: a thinly traded one would fill the log."""
+        self._unpriced.intersection_update(self.holdings)
+        for kind, symbols in self.engine.panel.book.unpriced().items():
+            if new := [symbol for symbol in symbols if symbol not in self._unpriced]:
+                self._unpriced.update(new)
+                log.warning(_UNPRICED[kind], ", ".join(map(repr, new)))
 
     def get_state(self) -> State:
         """A snapshot that another thread may encode while this one carries on."""
@@ -86,6 +119,7 @@ class Monitor:
             "jobs": [[job.id, job.kind, job.ts, job.payload] for job in self.pool.pending],
             "book": self.estimates.get_state(),
             "journal": self.journal.get_state(),
+            "alerts": self.alerts.get_state(),
             "event_counts": dict(self.event_counts),
             "published": sorted(self._published),
         }
@@ -95,6 +129,8 @@ class Monitor:
         self.engine.set_state(state["engine"])
         self.estimates.set_state(state["book"])
         self.journal.set_state(state["journal"])
+        if "alerts" in state:  # Format version 1 kept none.
+            self.alerts.set_state(state["alerts"])
         self.event_counts = Counter(state["event_counts"])
         self._published = set(state["published"])
         for job in state["jobs"]:

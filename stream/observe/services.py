@@ -90,7 +90,7 @@ class Services(Stateful):
     def publish(self, events: Sequence[Event]) -> None:
         """Hand events to the sinks. Never blocks."""
         self._market.update(events)
-        self._alerts.publish(events)
+        self._alerts.publish(events, self.monitor.holdings if self.monitor else None)
 
     async def flush(self) -> None:
         """Wait while the sinks keep taking alerts; in a task that is being cancelled, a few seconds only."""

@@ -10,6 +10,9 @@ from .base import Duration, Section
 
 AlertType = Literal[
     "market_jump",
+    "market_move",
+    "book_move",
+    "asset_jump",
     "volatility_jump",
     "feed_problem",
     "jump_warning",
@@ -30,6 +33,13 @@ def _check_url(secret: SecretStr) -> SecretStr:
     if not valid or " " in url or not url.isprintable():
         raise ValueError("write a whole URL, which starts with http:// or https://")
     return SecretStr(url)
+
+
+def _check_page_url(url: str) -> str:
+    url = _check_url(SecretStr(url)).get_secret_value()
+    if "@" in urlsplit(url).netloc or "#" in url or "?" in url:
+        raise ValueError("give the page's address alone, with no login, ? or #: every message will show it")
+    return url
 
 
 def _one_or_more(value: Any) -> Any:
@@ -64,10 +74,19 @@ class AlertSettings(Section):
 
     types: Annotated[tuple[AlertType, ...], BeforeValidator(_split_at_commas)] = (
         "market_jump",
+        "market_move",
+        "book_move",
+        "asset_jump",
         "volatility_jump",
         "feed_problem",
     )
-    """The events that become alerts."""
+    """The events that become alerts. A retraction goes wherever its alert went."""
+
+    page_above: float = Field(default=0.0, ge=0, le=100)
+    """A market jump of fewer typical days than this is a warning, and no page."""
+
+    page_url: Annotated[str, AfterValidator(_check_page_url)] | None = None
+    """Where people reach the page, as in https://jumpwatch.example. Each message then links to its moment."""
 
     min_size: float = Field(default=0.0, ge=0, le=1)
     """Leave out smaller moves: 0.005 is 0.5%. For a beta break, the move is the part out of line."""
@@ -76,7 +95,7 @@ class AlertSettings(Section):
     """Leave out moves of fewer standard deviations."""
 
     symbols: Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)] = ()
-    """Report beta breaks and cojumps of these symbols only. Default: of all."""
+    """Report the jumps of these symbols beside the holdings, and only their beta breaks and cojumps."""
 
     follow_ups: bool = False
     """Also send a volatility jump that belongs to a market event already reported, at severity info."""

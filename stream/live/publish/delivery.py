@@ -9,13 +9,14 @@ import orjson
 
 from ....operators.core.state import State
 from ...engine.output import Event
+from ...monitor.alert_log import Webhook
 from ...times import DAY, format_time
 from ..background import Background
 from ..context import Context
 from .file import FileOutlet
 from .topic import TopicOutlet
 
-_TIMED = ("jump_warning", "market_jump", "volatility_jump")
+_TIMED = ("jump_warning", "market_jump", "market_move", "book_move", "volatility_jump")
 # No event is derived this long after its own time, unless by a simulation.
 _MEMORY = 30 * DAY
 # Seconds. An older message is backlog, and the latency of its alert says nothing.
@@ -35,7 +36,9 @@ class Delivery:
         # A panel that has lost its assignment may hold the file for as long as it hangs.
         alone = context.status.role == "all"
         self._file = FileOutlet(context.out / "events.jsonl", context.disk, alone) if context.out else None
-        self._outlets = ({"file": self._file} if self._file else {}) | {"topic": self._topic}
+        self._alerts = FileOutlet(context.out / "alerts.jsonl", context.disk, alone) if context.out else None
+        self._files = {name: file for name, file in (("file", self._file), ("alerts", self._alerts)) if file}
+        self._outlets = self._files | {"topic": self._topic}
         self._background = Background()
         self._hurry_until = 0.0
         self.offered = 0
@@ -80,6 +83,17 @@ class Delivery:
         self._context.services.publish(events)
         self._context.show(events)
 
+    def record(self, alerts: Sequence[Webhook]) -> None:
+        """Write alerts to alerts.jsonl. Never waits."""
+        for alert in alerts if self._alerts else ():
+            self.offered += 1
+            self._files["alerts"].offer(alert["id"], orjson.dumps(alert))
+
+    @property
+    def published_until(self) -> int:
+        """The time of the last event that an earlier process published after its last checkpoint."""
+        return max(outlet.ahead_until for outlet in self._outlets.values())
+
     async def yield_to_alerts(self) -> None:
         """Leave the loop to a fresh alert for a moment: a commit takes dozens of turns of it."""
         while self._topic.has_alerts and time.monotonic() < self._hurry_until:
@@ -92,14 +106,14 @@ class Delivery:
     async def flush(self) -> None:
         """Wait for the topic, and give a full disk one more try."""
         await self._background.wait_until(lambda: self._topic.is_empty)
-        if file := self._file:
-            failures = file.failures
-            await self._background.wait_until(lambda: file.is_empty or file.failures > failures)
+        for file in self._files.values():
+            tried = file.failures
+            await self._background.wait_until(lambda f=file, n=tried: f.is_empty or f.failures > n)
 
     def raise_if_unwritten(self) -> None:
         """Raise if events are left that the disk would not take."""
-        if self._file:
-            self._file.give_up()
+        for file in self._files.values():
+            file.give_up()
 
     def forget(self, settled: int) -> None:
         """Every bar and simulation up to `settled` is done."""

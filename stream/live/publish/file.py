@@ -1,4 +1,4 @@
-"""events.jsonl of a live run."""
+"""events.jsonl and alerts.jsonl of a live run."""
 
 import asyncio
 import fcntl
@@ -19,7 +19,7 @@ _RETRY_AFTER = 1.0
 
 
 class FileOutlet(Outlet):
-    """The outlet to events.jsonl.
+    """The outlet to a file of JSON lines.
 
     Appends, and never erases an event. While the disk is full, events wait in memory.
 

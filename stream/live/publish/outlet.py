@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....operators.core.state import State
+from ...times import parse_time
 
 _HEAD = re.compile(rb'\{"id":"(\w+)","schema":\d+,"type":"\w+","ts":"([^"]+)"')
 _MOST_WAITING = 64 << 20
@@ -35,6 +36,11 @@ class Outlet:
     @property
     def is_full(self) -> bool:
         return self._waiting_bytes > _MOST_WAITING
+
+    @property
+    def ahead_until(self) -> int:
+        """The time of the last event that has been delivered and not yet derived again; 0 if none."""
+        return max(map(parse_time, self._ahead.values()), default=0)
 
     def offer(self, event_id: str, line: bytes) -> bool:
         """Queue an event, unless it has been delivered before. Never waits."""

@@ -76,9 +76,19 @@ def _watch_large_moves(panel: dict[str, Any]) -> None:
         panel["analyses"]["market_moves"] = {"_horizons": {"moves": moves, "_day": 0}, "_waiting": False}
 
 
+def _retractable_alerts(alerts: dict[str, Any]) -> None:
+    policy = alerts["triage"]
+    events, since = policy.pop("_cojumps"), policy.pop("_gathering_since")
+    policy["_gathering"] = {"cojump": {"since": since, "events": events}} if events else {}
+    policy |= {"_doubtful": {}, "_unsettled": {}, "_market_tick": [0.0, 0.0]}
+    for alert in alerts["alerts"].values():
+        alert["retracts"] = None
+
+
 CHANGES: list[tuple[str, Callable[[Any], None]]] = [
     ("tick_stage", _rename_validator),
     ("tick_stage", _screen_warning),
     ("panel_stage", _watch_large_moves),
     ("bar_message", _widen_sent_bars),
+    ("alerts", _retractable_alerts),
 ]
