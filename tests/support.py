@@ -82,6 +82,12 @@ def of_type(events, *types):
     return [event for event in events if event["type"] in types]
 
 
+def standing(events, *types):
+    """The events of these types that were not retracted."""
+    retracted = {event["retracts"] for event in of_type(events, "retraction")}
+    return [event for event in of_type(events, *types) if event["id"] not in retracted]
+
+
 def by_id(events):
     """Events keyed by id, none of which may repeat."""
     keyed = {event["id"]: event for event in events}

@@ -33,7 +33,7 @@ class Message:
 
     def form(self) -> dict[str, Any]:
         """As a webhook gets it: `retracts` and `link` only where there is one."""
-        return {name: value for name, value in vars(self).items() if value or name not in ("retracts", "link")}
+        return {key: value for key, value in vars(self).items() if value or key not in ("retracts", "link")}
 
 
 def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, page_url: str | None = None) -> Message:

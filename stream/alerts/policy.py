@@ -48,12 +48,15 @@ Groups = dict[tuple[str, str], Alert]
 def when_known(event: Event) -> tuple[int, int, float, str]:
     """The order in which events are judged: at one moment, each after those that it refers to."""
     kind = event["type"]
-    rank = _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
-    if kind in ("retraction", "confirmation"):
-        size = -_ORDER.index(about) if (about := event["event_type"]) in _ORDER else -len(_ORDER)
-    else:
-        size = event["typical_days"] if kind in MOVES[1:] else 0
-    return parse_time(event.get("known_at") or event["ts"]), rank, -size, event["symbol"] if "known_at" in event else ""
+    rank = _rank(kind)
+    if "known_at" in event:  # Tick stages give these in any order.
+        return parse_time(event["known_at"]), rank, 0, event["symbol"]
+    within = -event["typical_days"] if kind in MOVES[1:] else _rank(event.get("event_type", kind))
+    return parse_time(event["ts"]), rank, within, ""
+
+
+def _rank(kind: str) -> int:
+    return _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
 
 
 class AlertPolicy(Stateful):

@@ -77,7 +77,8 @@ def _moves(events: Sequence[Event]) -> Words:
         )
         details += _book(whole, book_move, first["symbol"])
     elif (book := first.get("book")) and book["actual"] is not None:
-        details += _book(f"Book {_money(book['actual'])}. ", book, first["symbol"])
+        part = f" ({book['covered']:.0%} of it priced)" if book["covered"] < 0.995 else ""
+        details += _book(f"Book {_money(book['actual'])}{part}. ", book, first["symbol"])
     elif book:
         details += _unpriced(book)
     if jump and jump is not first and jump.get("since") != first["since"]:

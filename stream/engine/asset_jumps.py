@@ -10,7 +10,7 @@ from ..times import MINUTE, format_time
 from .interfaces import MARKET, Bar, Panel
 from .output import Output
 from .rule import threshold_multiplier
-from .watch import Shared, Watch
+from .watch import Shared, Watch, in_typical_days
 
 # Where the tick stage lists the jumps that it has already reported.
 _TICK_JUMPS = "tick_jumps"
@@ -66,7 +66,7 @@ class AssetJumps(Watch):
                 size=sizes[column],
                 excess=excess[column],
                 z=z[column],
-                typical_days=abs(excess[column]) / typical_days[column],
+                **in_typical_days(excess[column], typical_days[column]),
                 price=bar.prices[column],
                 since=format_time(since),
                 halt=bar.start - since >= _LEAST_HALT,

@@ -18,7 +18,7 @@ from .watch import Horizons, Shared, Watch, bars_per_sample, is_sampled, make_ty
 
 _MOST_NAMED, _MOST_CONTRIBUTORS = 20, 10
 _STALE_AFTER, _LEAST_STALE_BARS = 15 * MINUTE, 3
-_RISK_BARS, _LEAST_RISK_BARS = 120, 20
+_RISK_BARS, _LEAST_RISK_BARS = 60, 20
 _FRESH = np.ones(1, np.bool_)
 
 
@@ -154,7 +154,7 @@ class BookMoves(Watch):
             "covered": gross[covered].sum() / gross.sum() if gross.any() else 0.0,
             "missing": self._named(~covered),
             "stale": self.unpriced()["stale"],
-            "hedge": math.nan if np.isnan(exposures[book.held]).all() else -np.nansum(exposures),
+            **({} if np.isnan(exposures[book.held]).all() else {"hedge": -np.nansum(exposures)}),
         }
 
     def _emit(self, report: Report, bar: Bar, typical_day: float, gross: float, out: Output) -> None:

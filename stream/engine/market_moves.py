@@ -7,7 +7,7 @@ from .book_moves import BookMoves
 from .grid import Session
 from .interfaces import MARKET, Bar, Panel
 from .output import Event, Output, jsonable
-from .watch import Horizons, Shared, Watch
+from .watch import Horizons, Shared, Watch, in_typical_days
 
 # With no regular hours seen yet, a day is taken as this many times as volatile as thin hours.
 _THIN_STAND_IN = 3.0
@@ -74,7 +74,7 @@ class MarketMoves(Watch):
         moves = self._horizons.moves
         jump |= jsonable(
             {
-                "typical_days": abs(jump["size"]) / typical_day,
+                **in_typical_days(jump["size"], typical_day),
                 "largest_in": moves.largest_in("bar", jump["size"]),
                 "sessions_seen": moves.sessions,
                 "since": format_time(bar.start),

@@ -51,6 +51,12 @@ class Watch(Analysis):
         return betas
 
 
+def in_typical_days(size: float, typical_day: float) -> dict[str, Any]:
+    """The `typical_days` field, with its `reason` if it is null."""
+    why = {} if typical_day > 0 else {"reason": "too few prices so far for a typical day"}
+    return {"typical_days": abs(size) / typical_day, **why}
+
+
 def bars_per_sample(grid: Grid) -> int:
     return max(round(_SAMPLE / grid.interval), 1)
 

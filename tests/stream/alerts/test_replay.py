@@ -17,5 +17,5 @@ def test_replay_sends_alerts_only_when_asked(tmp_path, receiver):
     done = jumpwatch(*command, "--send-alerts", env=environment)
     assert done.returncode == 0 and "Alerts sent: 1" in done.stdout
     (body,) = receiver.taken()
-    assert body["old"] and body["events"] == of_type(read_events(tmp_path), "market_jump")
+    assert body["old"] and body["events"] == of_type(read_events(tmp_path), "market_jump", "market_move")
     assert not any("s3cret" in (tmp_path / name).read_text() for name in ("summary.json", "report.html"))

@@ -26,10 +26,10 @@ def test_a_market_jump_says_what_how_far_when_and_who():
     told = message(fall, vix(0, fall))
     assert told.title == "SPY -1.00% (12.0 sd) to 495.62 at 11:13:00 EST"
     assert told.text.splitlines() == [
+        "On scheduled news.",
+        "Book -123k (80% of it priced). The market explains -110k.",
         "VIX +25.00% (20.0 sd) to 20.40.",
         "Out of line: XOM +0.40% (expected -0.80%).",
-        "Book -123,400 against -110,000 expected (80% of it priced).",
-        "On scheduled news.",
     ]
 
 
@@ -90,7 +90,7 @@ def test_hostile_symbols_stay_text():
     names = ["<!channel>", "@here &", "\x1b[2J\n\u202e"]
     fall = jump(movers=[mover(name, 0.01, -0.01, 9.0) for name in names]) | {"symbol": "<script>"}
     body = slack_body([message(fall)])
-    assert body["mrkdwn"] is False and len(body["text"].splitlines()) == 2
+    assert body["mrkdwn"] is False and len(body["text"].splitlines()) == 3
     assert "&lt;script&gt;" in body["text"] and "&lt;!channel&gt;" in body["text"] and "&amp;" in body["text"]
     assert not any(part in body["text"] for part in ("<", ">", "@here"))
     (line,) = headlines([fall], ZONE)

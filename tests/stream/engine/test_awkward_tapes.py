@@ -16,7 +16,7 @@ from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import DAY, MINUTE, SECOND, parse_time, to_datetime
 from tests.stream.engine.test_detection import NOON, OPEN, alerts, brief, session, walk
-from tests.support import bar_ticks, by_id, events_of, latest, of_type, run_engine
+from tests.support import bar_ticks, by_id, events_of, latest, of_type, run_engine, standing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -303,5 +303,5 @@ def test_a_spike_does_not_hide_the_jumps_of_the_next_hours(spike):
     prices = walk(3 * 390)
     prices[600] *= spike
     prices[700:] *= 0.98
-    jumps = of_type(alerts(bar_ticks(prices, ["SPY"])), "market_jump")
-    assert [event["ts"][11:16] for event in jumps] == ["18:01", "18:02", "19:41"]
+    jumps = standing(run_engine(bar_ticks(prices, ["SPY"]), Settings(), parts=[]), "market_jump")
+    assert [event["ts"][11:16] for event in jumps] == ["19:41"]

@@ -91,8 +91,8 @@ def test_with_no_sound_checkpoint_it_does_not_start_afresh_silently(tmp_path):
 def test_a_binding_setting_is_refused_by_name_and_a_free_one_is_not(tmp_path):
     save(tmp_path, 1, interval="5m")
     assert load(tmp_path, draws=199, kafka={"topic": "other"})[0].interval == 5 * MINUTE
-    with pytest.raises(InputError, match=r"market = SPY, not QQQ; detection\.threshold = unset, not 4"):
-        load(tmp_path, market="QQQ", detection={"threshold": 4})
+    with pytest.raises(InputError, match=r"market = SPY, not QQQ; detection\.warm_up_bars = unset, not 40"):
+        load(tmp_path, market="QQQ", detection={"warm_up_bars": 40})
 
 
 def test_a_folder_has_one_user_at_a_time(tmp_path):
