@@ -1,10 +1,9 @@
-"""Speed and memory of the cojump operator, with symbols interleaved."""
+"""Speed and memory of a tick operator, with symbols interleaved."""
 
 import time
 
 import numpy as np
 
-from jumpwatch.stream.analyses.leverage import CojumpOperator
 from jumpwatch.stream.engine.grid import Grid
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import encode
@@ -15,13 +14,14 @@ from .leverage_design import VARIANCE
 BATCH = 100_000
 
 
-def measure_speed(rng, symbols, count):
+def measure_speed(rng, symbols, count, part):
     """Over a second session of `count` ticks a symbol, each a price change: ticks per CPU second, the
     state's MB halfway and at the end, and the milliseconds that a copy of it takes.
     """
     settings = Settings()
     grid = Grid(settings)
-    operator = CojumpOperator(settings, grid)
+    operator = part(settings, grid)
+    operator.widen([f"S{number}" for number in range(symbols)])
     segment = grid.segment_at(parse_time("2025-01-13T00:00:00Z"))
     for _ in range(2):
         batches = max(symbols * count // BATCH, 2)

@@ -2,7 +2,7 @@
 
 from ..core import Estimate, HypothesisTest
 from .calibration import Calibration
-from .detector import Cojump, CojumpDetector, Found, Sessions
+from .detector import Cojump, CojumpDetector, EarlyCojump, Found, Sessions
 from .measurement import Measurement
 from .regression import CrossSection, Term, leverage_regression
 from .session import LeverageEffect, TradingSession, leverage_effect
@@ -12,6 +12,7 @@ __all__ = [
     "Cojump",
     "CojumpDetector",
     "CrossSection",
+    "EarlyCojump",
     "Estimate",
     "Found",
     "HypothesisTest",

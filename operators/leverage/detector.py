@@ -25,6 +25,7 @@ from .tick_kernel import (
     close_window,
     projected_changes,
     skip_window,
+    usual_share,
 )
 from .tuning import FEWEST_CHANGES, Tuning
 
@@ -52,6 +53,12 @@ class Cojump(NamedTuple):
     def volatility_p_value(self) -> float:
         """Of the test that the spot variance did not jump."""
         return float(self.calibration.volatility_p_value(self.measured.volatility_z))
+
+
+class EarlyCojump(Cojump):
+    """A cojump as first known: the variance after it, and the calibration, are those of one bin."""
+
+    __slots__ = ()
 
 
 class Sessions(NamedTuple):
@@ -90,6 +97,8 @@ class CojumpDetector(Stateful):
         A jump must be this many standard errors.
     expected_changes
         Price changes to expect in a symbol's first session. By default its first minutes tell.
+    early
+        Report each jump twice: as an `EarlyCojump` after one bin, and again once its window is full.
 
     >>> rng = np.random.default_rng(1)
     >>> ts = np.arange(1, 23_401)
@@ -112,12 +121,14 @@ class CojumpDetector(Stateful):
         cut_out: int = CUT_OUT,
         min_z: float = MIN_Z,
         expected_changes: int | None = None,
+        early: bool = False,
     ) -> None:
         self.session_length = checks.number("session_length", session_length)
         self.min_changes = int(checks.number("min_changes", min_changes, FEWEST_CHANGES))
         self.cut_out = checks.count("cut_out", cut_out, 0)
         self.min_z = checks.number("min_z", min_z, 0, infinite=True)
         self.expected_changes = checks.number("expected_changes", expected_changes or 0, 0)
+        self.early = checks.flag("early", early)
         self._rings = Rings()
         # By symbol: jumps whose later bins are still filling, each with the returns before it.
         self._waiting: dict[str, list[dict[str, Any]]] = {}
@@ -168,12 +179,13 @@ class CojumpDetector(Stateful):
         ends = np.where(tracks["close"] > 0, tracks["close"], tracks["session"])
         return int(ends.min(where=ends > 0, initial=NEVER))
 
-    def calibration(self, symbol: int) -> Calibration:
-        """What the symbol's finished sessions say about its volatility-jump statistic."""
+    def calibration(self, symbol: int, early: bool = False) -> Calibration:
+        """What the symbol's finished sessions say about its volatility-jump statistic, or the early one."""
         symbol = checks.count("symbol", symbol, 0)
         if symbol >= len(self._rings.tracks):
             return Calibration()
-        calibration = Calibration.from_probes(self._rings.tracks["earlier_probes"][symbol])
+        probes = self._rings.tracks["earlier_one_bin_probes" if early else "earlier_probes"]
+        calibration = Calibration.from_probes(probes[symbol])
         return Calibration(*np.array(calibration).tolist())
 
     def _open(self, symbol: NDArray[np.int32], close: int, session_close: int, found: Found) -> None:
@@ -199,9 +211,11 @@ class CojumpDetector(Stateful):
         expected = track["expected"]
         if expected < self.min_changes:
             observed = track["observed"] + (ts - track["origin"]) / self.session_length
-            expected = max(
-                projected_changes(track["changes"], max(observed, OPENING_SHARE)), self.min_changes
-            )
+            observed = min(max(observed, OPENING_SHARE), 1.0)
+            start = min(max(1 - (track["session"] - ts) / self.session_length - observed, 0), 1 - observed)
+            # Away from the open the curve is low, and a burst there would be taken for the whole day's pace.
+            along = track["changes"] / usual_share(start, min(start + observed, 1.0))
+            expected = max(min(along, projected_changes(track["changes"], observed)), self.min_changes)
         self._rings.start(symbol, Tuning.for_changes(float(expected)), ts)
 
     def _attend(self, symbol: int, now: int, found: Found, closing: bool = False) -> None:
@@ -220,31 +234,46 @@ class CojumpDetector(Stateful):
                 first = max(at - margin - side, 0)
                 before = {"returns": returns[first:at].astype(np.float32), "times": times[first:at].copy()}
                 bin_sd = math.sqrt(tuning.bin_size * track["flagged_pilot"])
-                waiting.append(
-                    {"at": oldest + at, "bin_sd": bin_sd, "step": float(track["typical"]), **before}
-                )
+                scales = {"bin_sd": bin_sd, "step": float(track["typical"])}
+                waiting.append({"at": oldest + at, "confirmed": False, **scales, **before})
 
-        while waiting and (closing or track["count"] > waiting[0]["at"] + margin + side):
-            jump = waiting.pop(0)
-            at, rest = len(jump["returns"]), jump["at"] - oldest
-            clock = np.concatenate([jump["times"], times[rest:]])
-            path = Path(np.concatenate([jump["returns"], returns[rest:]]), clock / self.session_length)
-            waits = np.diff(path.clock[max(at - margin, 0) : at + margin + 2])
-            if waits.max() > _HALT_WAITS / min(self.min_changes, MIN_CHANGES):
-                continue
-            measured = measure(path, at, margin, tuning, float(track["noise"]))
-            if not measured or abs(measured.size) < max(
-                self.min_z * measured.size_se, _LEAST_STEPS * jump["step"]
-            ):
-                continue
-            # A move under one bin's standard deviation cannot be why the window was flagged.
-            lasting = lasting_move(path.returns, at, margin, tuning.scan_width, measured.size)
-            if lasting >= max(abs(measured.size) / 2, jump["bin_sd"]):
-                ts = int(track["origin"]) + int(clock[at + 1])
-                found.cojumps.append(Cojump(symbol, ts, now, measured, self.calibration(symbol)))
-        track["due"] = waiting[0]["at"] + margin + side + 1 if waiting else NEVER
-        if waiting:
-            self._waiting[str(symbol)] = waiting
+        kept = []
+        for jump in waiting:
+            done = False
+            while not done and (closing or track["count"] >= self._due(jump, tuning)):
+                at, rest = len(jump["returns"]), jump["at"] - oldest
+                clock = np.concatenate([jump["times"], times[rest:]])
+                path = Path(np.concatenate([jump["returns"], returns[rest:]]), clock / self.session_length)
+                early, jump["confirmed"] = not jump["confirmed"], True
+                measured = measure(path, at, margin, tuning, float(track["noise"]), early)
+                if not measured or (early and not self._stands(jump, path, measured, tuning)):
+                    done = True
+                    break
+                ts, done = int(track["origin"]) + int(clock[at + 1]), not early
+                if done or self.early:
+                    kind = EarlyCojump if early else Cojump
+                    found.cojumps.append(kind(symbol, ts, now, measured, self.calibration(symbol, early)))
+            kept += [] if done else [jump]
+        track["due"] = min((self._due(jump, tuning) for jump in kept), default=NEVER)
+        if kept:
+            self._waiting[str(symbol)] = kept
+
+    def _due(self, jump: dict[str, Any], tuning: Tuning) -> int:
+        """The count of returns at which a waiting jump is next measured."""
+        bins = tuning.side_bins if jump["confirmed"] else 1
+        return jump["at"] + tuning.margin(self.cut_out) + bins * tuning.bin_size + 1
+
+    def _stands(self, jump: dict[str, Any], path: Path, measured: Measurement, tuning: Tuning) -> bool:
+        """Whether a located move is a jump, rather than a halt, noise or bad prints."""
+        at, margin, size = len(jump["returns"]), tuning.margin(self.cut_out), abs(measured.size)
+        waits = np.diff(path.clock[max(at - margin, 0) : at + margin + 2])
+        if waits.max() > _HALT_WAITS / min(self.min_changes, MIN_CHANGES):
+            return False
+        if size < max(self.min_z * measured.size_se, _LEAST_STEPS * jump["step"]):
+            return False
+        # A move under one bin's standard deviation cannot be why the window was flagged.
+        lasting = lasting_move(path.returns, at, margin, tuning.scan_width, measured.size)
+        return lasting >= max(size / 2, jump["bin_sd"])
 
     def _finish(self, symbols: Ints, now: int, found: Found) -> None:
         """End the runs and the sessions of `symbols` that have closed by `now`."""
@@ -280,17 +309,19 @@ class CojumpDetector(Stateful):
 
     def _end_sessions(self, symbols: Ints) -> Sessions:
         tracks = self._rings.tracks
-        close, changes, observed, span, probes = (
-            tracks[name][symbols] for name in ("session", "changes", "observed", "variance_span", "probes")
+        close, changes, observed, span = (
+            tracks[name][symbols] for name in ("session", "changes", "observed", "variance_span")
         )
         variance = tracks["variance_sum"][symbols] / np.where(span > 0, span, np.nan)
         seen = observed >= OPENING_SHARE
         tracks["expected"][symbols[seen]] = np.maximum(projected_changes(changes[seen], observed[seen]), 1)
-        probes += np.where(probes[:, :1] > 0, MEMORY, 1.0) * tracks["earlier_probes"][symbols]
-        tracks["earlier_probes"][symbols] = probes
-        for name in ("session", "changes", "observed", "variance_sum", "variance_span", "probes"):
+        for name in ("probes", "one_bin_probes"):
+            probes, earlier = tracks[name][symbols], tracks[f"earlier_{name}"]
+            earlier[symbols] = probes + np.where(probes[:, :1] > 0, MEMORY, 1.0) * earlier[symbols]
             tracks[name][symbols] = 0
-        return Sessions(symbols, close, variance, Calibration.from_probes(probes))
+        for name in ("session", "changes", "observed", "variance_sum", "variance_span"):
+            tracks[name][symbols] = 0
+        return Sessions(symbols, close, variance, Calibration.from_probes(tracks["earlier_probes"][symbols]))
 
 
 def _jump_in(returns: Floats, start: int, margin: int, tuning: Tuning) -> int:

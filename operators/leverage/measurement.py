@@ -58,8 +58,13 @@ def spot_variance_of(path: Path, first: int, bins: int, tuning: Tuning, noise: f
     return SpotVariance(per_tick, per_tick * size / duration if duration > 0 else np.nan, log_variance)
 
 
-def measure(path: Path, at: int, margin: int, tuning: Tuning, noise: float) -> Measurement | None:
-    """Measure at return `at`, cutting out `margin` more on each side. None if too near an end."""
+def measure(
+    path: Path, at: int, margin: int, tuning: Tuning, noise: float, early: bool = False
+) -> Measurement | None:
+    """Measure at return `at`, cutting out `margin` more on each side. None if too near an end.
+
+    If `early`, the variance after it is that of one bin.
+    """
     start, stop, size = at - margin, at + margin + 1, tuning.bin_size
     room_after = len(path.returns) - stop
     reach = min(size // 2, start, room_after)
@@ -67,7 +72,8 @@ def measure(path: Path, at: int, margin: int, tuning: Tuning, noise: float) -> M
         return None
     bins_before = min(tuning.side_bins, start // size)
     before = spot_variance_of(path, start - bins_before * size, bins_before, tuning, noise)
-    after = spot_variance_of(path, stop, min(tuning.side_bins, room_after // size), tuning, noise)
+    bins_after = min(1 if early else tuning.side_bins, room_after // size)
+    after = spot_variance_of(path, stop, bins_after, tuning, noise)
     per_tick = _mean(before.per_tick, after.per_tick)
     spectral = spectral_size(path.returns, at, margin, reach, tuning.frequencies, per_tick, noise)
     preaveraged = preaveraged_size(path.returns, at, margin, reach, per_tick, noise)

@@ -15,6 +15,7 @@ from .spectra import fit_noise, fit_variance, kernel, spectral_statistics
 
 Tracks = NDArray[np.void]
 Singles = NDArray[np.float32]
+Fit = tuple[float, float, float]
 
 # What `absorb` stopped for.
 DONE, UNOPENED, INVALID, READY, DUE = range(5)
@@ -72,6 +73,9 @@ TRACK = np.dtype(
         # Earlier sessions.
         ("expected", "f8"),  # price changes in a session; 0 if not known
         ("earlier_probes", "f8", 3),
+        # The same two, for a test with one bin after the jump.
+        ("one_bin_probes", "f8", 3),
+        ("earlier_one_bin_probes", "f8", 3),
     ]
 )
 
@@ -82,6 +86,15 @@ def projected_changes(changes: Floats, observed: Floats) -> Floats:
     Halfway between the count and its extrapolation, because trading is busiest at the open.
     """
     return changes * (1 + 1 / observed) / 2
+
+
+def usual_share(start: float, stop: float) -> float:
+    """The share of a session's price changes that falls between two points of it, each from 0 to 1.
+
+    Activity is U-shaped: a mix of the uniform and arcsine laws puts 5% in New York's first five minutes.
+    """
+    arcsine = (math.asin(math.sqrt(stop)) - math.asin(math.sqrt(start))) * 2 / math.pi
+    return 0.4 * (stop - start) + 0.6 * arcsine
 
 
 _projected = kernel(projected_changes)
@@ -101,11 +114,23 @@ def _judge(track: np.void, level: float, start: int) -> None:
 
 
 @kernel
+def _probe(sums: Floats, before: Fit, after: Fit, bins: int) -> None:
+    """Add the volatility-jump statistic between two results of `fit_variance`, which span `bins` bins."""
+    if before[2] > 0 and after[2] > 0:
+        z = math.log(after[0] / after[2] * before[2] / before[0]) / math.sqrt(after[1] + before[1])
+        sums[0] += 1 / bins
+        sums[1] += z / bins
+        sums[2] += z * z / bins
+
+
+@kernel
 def _close_bin(track: np.void, rows: Floats, durations: Floats, statistics: Floats, duration: float) -> None:
     """Bring the noise and the pilot variance up to the bins before this one, probe, and keep this one."""
     gains, settled, power = rows[0], rows[1], rows[2:]
     size, side, threshold = track["bin_size"], track["side_bins"], track["threshold"]
-    held = min(track["bins"], 2 * side)
+    held, own = min(track["bins"], 2 * side), np.empty((1, len(gains)))
+    for j in range(len(gains)):
+        own[0, j] = statistics[j] * statistics[j]
     if held:
         noise, usual = fit_noise(power[:held], gains, threshold, settled, track["settled_bins"])
         near = min(held, side)
@@ -115,11 +140,12 @@ def _close_bin(track: np.void, rows: Floats, durations: Floats, statistics: Floa
         track["variance_span"] += span
         if held > side and track["last_jump"] < track["count"] - (held + 1) * size:
             before = fit_variance(power[side:held], durations[side:held], gains, noise, threshold)
-            if span > 0 and before[2] > 0:
-                z = math.log(pilot / span * before[2] / before[0]) / math.sqrt(spread + before[1])
-                track["probes"][0] += 1 / (2 * side)
-                track["probes"][1] += z / (2 * side)
-                track["probes"][2] += z * z / (2 * side)
+            _probe(track["probes"], before, (pilot, spread, span), 2 * side)
+        if track["last_jump"] < track["count"] - (near + 1) * size:
+            latest = fit_variance(own, np.full(1, duration), gains, noise, threshold)
+            # A jump in this bin has yet to be flagged.
+            if latest[0] <= threshold * pilot:
+                _probe(track["one_bin_probes"], (pilot, spread, span), latest, side + 1)
         if held == 2 * side and usual:
             track["settled_bins"] += 1
             for j in range(len(gains)):
@@ -130,7 +156,7 @@ def _close_bin(track: np.void, rows: Floats, durations: Floats, statistics: Floa
             power[k, j] = power[k - 1, j]
     durations[0] = duration
     for j in range(len(gains)):
-        power[0, j] = statistics[j] * statistics[j]
+        power[0, j] = own[0, j]
     track["bins"] += 1
 
 

@@ -46,8 +46,11 @@ class LeverageAnalysis(Analysis):
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         spans = self._follow_market(bar)
-        if TickJumps.name in bar.records:
-            self._announced.add(bar.records[TickJumps.name])
+        if (told := bar.records.get(TickJumps.name)) is not None:
+            self._announced.add(told)
+            for ts in told["jump_ts"][told["symbol"] == MARKET].tolist():
+                spans.append(self._span(ts, ts))
+                self._market.jumped(spans[-1][0], spans[-1][1])
         records, closing = bar.records.get(CojumpOperator.name), bar.end == bar.session.close
         if records is None and not spans and not closing:
             return
@@ -55,7 +58,9 @@ class LeverageAnalysis(Analysis):
         changed = [self._sample.reclassify(start, end, self._market.kinds) for start, end in spans]
         rows: list[Row] = []
         if records is not None and records["jump_ts"].any():
-            changed += self._take_jumps(records[records["jump_ts"] > 0], out)
+            jumps = records[np.lexsort((records["jump_ts"], records["symbol"], records["ts"]))]
+            changed += self._announce(jumps[jumps["is_event"]], out)
+            changed.append(self._pool(jumps[jumps["is_final"]]))
         if closing:
             changed += [self._sample.expire(bar.end), self._sample.holders()]
             rows = self._end_sessions(records)
@@ -121,9 +126,8 @@ class LeverageAnalysis(Analysis):
         self._market.jumped(start, end)
         return self._sample.reclassify(start, end, self._market.kinds)
 
-    def _take_jumps(self, jumps: Records, out: Output) -> list[Ints]:
-        """Emit the events, and return the symbols whose estimates they change."""
-        jumps = jumps[np.lexsort((jumps["jump_ts"], jumps["symbol"], jumps["ts"]))]
+    def _announce(self, jumps: Records, out: Output) -> list[Ints]:
+        """Emit the events, and return the symbols whose estimates the market's own cojumps change."""
         changed = [self._market_jumped(ts) for ts in jumps["jump_ts"][jumps["symbol"] == MARKET].tolist()]
         kinds = self._market.kinds(jumps["jump_ts"])
         change = jumps["variance_after"] - jumps["variance_before"]
@@ -165,12 +169,19 @@ class LeverageAnalysis(Analysis):
             if any(reasons.values()):
                 event["reason"] = "; ".join(reason for reason, applies in reasons.items() if applies)
         self._cojumps += len(jumps)
+        return changed
 
+    def _pool(self, jumps: Records) -> Ints:
+        """Add cojumps to the estimates, and return their symbols."""
+        kinds, change = (
+            self._market.kinds(jumps["jump_ts"]),
+            jumps["variance_after"] - jumps["variance_before"],
+        )
         whole = np.isfinite(change)
         symbols = jumps["symbol"][whole].astype(np.int64)
         measures = np.column_stack([jumps["size"], jumps["size_se"], change, jumps["variance_change_se"]])
         self._sample.add(symbols, jumps["jump_ts"][whole], kinds[whole], measures[whole])
-        return [*changed, symbols]
+        return symbols
 
     def _end_sessions(self, records: Records | None) -> list[Row]:
         """Take the symbols' new calibrations. Rows say, once, why a symbol has no estimate."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....operators.core.arrays import Floats, Ints
-from ....operators.leverage import Calibration, CojumpDetector, Measurement
+from ....operators.leverage import Calibration, CojumpDetector, EarlyCojump, Measurement
 from ....operators.leverage.detector import Found
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import Records, TickOperator
@@ -17,13 +17,15 @@ RECORD = np.dtype(
         ("symbol", "i4"),
         ("jump_ts", "i8"),
         *((name, "f8") for name in (*Measurement._fields, *Calibration._fields, "session_variance")),
+        ("is_event", "?"),  # the cojump as first known
+        ("is_final", "?"),  # with its whole window, for the estimates
     ]
 )
 _NONE = np.empty(0, RECORD)
 
 
 class CojumpOperator(TickOperator):
-    """Finds each symbol's cojumps in its ticks, and hands over a record for each, and for each session."""
+    """Finds each symbol's cojumps in its ticks, and hands over two records for each, and one a session."""
 
     name = "cojumps"
     record = RECORD
@@ -32,7 +34,9 @@ class CojumpOperator(TickOperator):
     def __init__(self, settings: Settings, grid: Grid) -> None:
         super().__init__(settings, grid)
         own = settings.leverage
-        self._detector = CojumpDetector(grid.session_length, own.min_changes, own.cut_out, own.min_z)
+        self._detector = CojumpDetector(
+            grid.session_length, own.min_changes, own.cut_out, own.min_z, early=True
+        )
         # A symbol that runs ahead ends its last segment before the watermark does.
         self._early: list[Records] = []
         self._next_close = self._detector.next_close()
@@ -72,7 +76,17 @@ def _records(found: Found) -> Records:
     start = len(found.cojumps)
     records = np.zeros(start + sum(len(ended.symbols) for ended in found.sessions), RECORD)
     for row, jump in enumerate(found.cojumps):
-        records[row] = (jump.known_at, jump.symbol, jump.ts, *jump.measured, *jump.calibration, 0.0)
+        early = isinstance(jump, EarlyCojump)
+        records[row] = (
+            jump.known_at,
+            jump.symbol,
+            jump.ts,
+            *jump.measured,
+            *jump.calibration,
+            0.0,
+            early,
+            not early,
+        )
     for ended in found.sessions:
         rows = records[start : start + len(ended.symbols)]
         rows["ts"], rows["symbol"], rows["session_variance"] = ended.close, ended.symbols, ended.variance

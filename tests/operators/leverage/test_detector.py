@@ -3,7 +3,8 @@ import pytest
 
 from benchmarks.calibration.leverage_design import VARIANCE, design_b, detections, noisy_prices, stream_days
 from benchmarks.calibration.leverage_trades import added_jumps, random_times, run_day, stock_days
-from jumpwatch.operators.leverage import CojumpDetector, TradingSession
+from jumpwatch.operators.leverage import CojumpDetector, EarlyCojump, TradingSession
+from jumpwatch.operators.leverage.tuning import Tuning
 from jumpwatch.stream.state.codec import encode
 from tests.battery import Battery
 from tests.support import read_ticks, real_tape
@@ -19,7 +20,7 @@ class TestBattery(Battery):
     steps = 4500
 
     def make(self):
-        return CojumpDetector(2000, min_changes=500)
+        return CojumpDetector(2000, min_changes=500, early=True)
 
     def inputs(self, rng, steps):
         step = np.arange(steps)
@@ -74,6 +75,27 @@ def test_it_measures_what_the_arrays_do_and_needs_no_later_tick():
     known = slice(jump.known_at)
     detector = CojumpDetector(23_400, expected_changes=23_400)
     assert detector.update(np.zeros(jump.known_at), ts[known], prices[known], ts[-1]).cojumps == [jump]
+
+
+def test_an_early_cojump_needs_under_two_bins_and_leaves_the_later_one_as_it_was():
+    prices = noisy_prices(np.random.default_rng(1), at=15_000, jump=-0.01, rise=3)
+    early, final = cojumps(prices, early=True)
+    assert isinstance(early, EarlyCojump) and [final] == cojumps(prices)
+    assert early.ts == final.ts and 520 < early.known_at - early.ts < 2 * 520
+    assert abs(early.measured.variance_after - 3 * VARIANCE) < 3 * early.measured.variance_change_se
+    assert early.measured.variance_change_se > final.measured.variance_change_se
+
+
+def test_a_busy_open_does_not_lengthen_the_first_sessions_bins():
+    # As on large US stocks, the first five minutes hold about 5% of the day's price changes.
+    minutes = np.arange(23_400) / 60
+    done = np.cumsum(1 + 5 * np.exp(-minutes / 20) + 2 * np.exp((minutes - 390) / 20))
+    ts = 1 + np.searchsorted(done, np.linspace(0, done[-1], 10_001))
+    prices = noisy_prices(np.random.default_rng(0), 10_000, at=4000, jump=0.01)
+    (jump,) = run_day(CojumpDetector(23_400), ts, prices, 23_400)
+    true = Tuning.for_changes(10_000)
+    waited = np.searchsorted(ts, jump.known_at) - 4000
+    assert waited == pytest.approx(true.side_bins * true.bin_size, rel=0.25)
 
 
 def test_a_second_jump_inside_the_first_ones_window_is_found_too():
@@ -192,7 +214,8 @@ def test_real_trades(tape):
     days, rng = stock_days(read_ticks(real_tape(tape))), np.random.default_rng(11)
     assert len(days) == 20
     assert sum(len(day.cojumps) for day in days) <= 3
-    assert np.isfinite(added_jumps(rng, days, 15, bin_sds=5)).mean() >= 0.95
-    rejected = random_times(rng, days, 120)
+    delays = added_jumps(rng, days, 15, bin_sds=5)
+    assert np.isfinite(delays).mean() >= 0.95 and np.nanmedian(delays) < 22
+    rejected = {name: rates.mean() for name, rates in random_times(rng, days, 120).items()}
     assert rejected["volatility, uncalibrated"] > 0.4 and rejected["DLE, uncalibrated"] > 0.4
     assert max(rejected["volatility"], rejected["DLE"], rejected["price"]) <= 0.10

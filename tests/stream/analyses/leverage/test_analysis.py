@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration.leverage_design import VARIANCE
+from benchmarks.calibration.leverage_trades import stock_days
 from jumpwatch.stream.analyses.leverage import PARTS
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.settings import Settings
@@ -45,8 +46,8 @@ def test_events_tell_the_planted_truth(planted):
     for event, plan in zip(found, PLANS["BOTH"], strict=True):
         assert abs(event["size"] - plan["jump"]) < 3.5 * event["size_se"]
         assert abs(event["variance_change"] - 3 * VARIANCE) < 3.5 * event["variance_change_se"]
-        assert event["volatility_p_value"] < 0.05
-        assert 20 * MINUTE < parse_time(event["known_at"]) - parse_time(event["ts"]) < 65 * MINUTE
+        assert event["volatility_p_value"] < 0.1
+        assert 5 * MINUTE < parse_time(event["known_at"]) - parse_time(event["ts"]) < 28 * MINUTE
 
 
 def test_a_jump_just_before_the_close_is_reported_but_not_pooled(planted):
@@ -57,9 +58,10 @@ def test_a_jump_just_before_the_close_is_reported_but_not_pooled(planted):
     assert latest(events)["LATE", "dle", "all"]["jumps"] == 0
 
 
-def test_estimates_are_sums_over_the_events(planted):
-    rows, found = latest(planted[2]), cojumps_of(planted[2], "BOTH")
-    size, change = np.array([(event["size"], event["variance_change"]) for event in found]).T
+def test_estimates_are_sums_over_the_cojumps_with_their_whole_windows(planted):
+    rows, days = latest(planted[2]), stock_days(planted[0], early=False)
+    found = [jump.measured for day in days[4:8] for jump in day.cojumps]
+    size, change = np.array([(jump.size, jump.variance_after - jump.variance_before) for jump in found]).T
     members = {"all": [0, 1, 2, 3], "up": [3], "down": [0, 1, 2], "market": [1, 3], "market_up": [3]}
     members |= {"market_down": [1], "idiosyncratic": [2], "idiosyncratic_down": [2], "large": [0, 1, 2]}
     assert {region for symbol, _, region in rows if symbol == "BOTH"} == set(members)
@@ -120,13 +122,13 @@ def test_a_source_that_runs_days_ahead_changes_nothing(planted):
 
 
 def test_a_slow_markets_cojump_reclassifies_one_that_was_known_first():
-    # On hourly bars the market's jump is too small to see, so only its own ticks tell.
+    # The thresholds hide the market's jump, so only its own cojump tells.
     quiet = [{"count": 2000}] * 11
     plans = {
         "SPY": [*quiet, cojump(0.3, count=2000, jump=-0.009)],
-        "A": [*quiet[1:], {}, cojump(0.3, count=60_000)],
+        "A": [*quiet[1:], {"count": 300_000}, cojump(0.3, count=300_000, rise=2)],
     }
-    settings = Settings(interval="30m", detection={"threshold": 50})
+    settings = Settings(interval="5m", detection={"threshold": 50}, leverage={"tick_threshold": 50})
     events = run_engine(planted_tape(plans)[0], settings, PARTS)
     assert [event["kind"] for event in of_type(events, "cojump")] == ["idiosyncratic", "market"]
     rows = latest(events)
