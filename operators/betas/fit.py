@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
+from .jackknife import Jackknife, jackknife
 from .sample import JumpSample
 from .spot import ratio, residual_variance
 
@@ -41,6 +42,9 @@ class Fit:
     information: Floats
     """The weighted sum of squared market jumps; NaN without a jump."""
     betas: Betas
+
+    def jackknife(self) -> Jackknife:
+        return jackknife(self.weights, self.market, self.assets)
 
     @property
     def correlation(self) -> Floats:

@@ -1,9 +1,11 @@
-"""The hedge beta: the jump beta shrunk toward the continuous beta."""
+"""The hedge beta: the jump beta shrunk toward the continuous beta, and blended with recent betas."""
 
 import numpy as np
 
 from ..core.arrays import Floats
 from .fit import Betas, Fit
+from .jackknife import jackknife
+from .spot import ratio
 
 # Candidates for the variance of the gap between an asset's jump beta and its continuous beta, as a
 # share of its specific risk, so that one figure suits an index fund and a small stock alike.
@@ -46,6 +48,34 @@ def hedge_betas(fit: Fit, continuous: Betas, specific_risk: Floats) -> Betas:
         value[both] = centre + gap
         error[both] = np.sqrt((weights * (spreads + (means - gap) ** 2)).sum(axis=0))
     return Betas(value, error, jump.observations)
+
+
+def proven_gap(fit: Fit, continuous: Floats) -> Floats:
+    """How far the jump beta lies from the continuous beta beyond doubt: 0 within the gap's 95% interval.
+
+    `continuous` holds the betas at the time of each jump, (jumps, assets), so that a beta that has
+    since changed shows no gap. Outside the interval the gap is shrunk by the non-negative garrote.
+    """
+    excess = fit.assets - continuous * fit.market
+    weights = np.where(np.isnan(excess), 0.0, fit.weights)
+    gap = ratio(np.nansum(weights * fit.market * excess, axis=0), (weights * fit.market**2).sum(axis=0))
+    half = jackknife(weights, fit.market, excess).half_width()
+    return np.nan_to_num(gap * np.maximum(1 - ratio(half**2, gap**2), 0.0))
+
+
+def blend(shrunk: Betas, recent: Floats, near_jump: Floats) -> Betas:
+    """The mean of the shrunk jump beta, the recent beta and the near-jump beta.
+
+    A missing part is replaced by `shrunk`. The error adds the distance from `shrunk` to its own, so
+    that the interval still bounds the mean beta at jumps.
+
+    >>> shrunk, one = Betas(np.array([1.0]), np.array([0.4]), np.array([9])), np.ones(1)
+    >>> blend(shrunk, 1.3 * one, 1.6 * one)[:2]
+    (array([1.3]), array([0.5]))
+    """
+    recent, near_jump = (np.where(np.isnan(part), shrunk.value, part) for part in (recent, near_jump))
+    value = (shrunk.value + recent + near_jump) / 3
+    return Betas(value, np.hypot(shrunk.error, value - shrunk.value), shrunk.observations)
 
 
 def _posteriors(market: Floats, excess: Floats, variances: Floats, prior: Floats) -> tuple[Floats, ...]:

@@ -9,8 +9,10 @@ from ..core.arrays import Bools, Floats
 from ..core.results import Estimate
 from ..core.state import Stateful
 from .fit import Betas
+from .jackknife import Jackknife
 
 _FADE = 0.95
+_NORMAL_BOUND = 1.96
 # Notionals that differ by less are the same portfolio at new prices.
 _MARKING = 0.1
 # A bad print times a beta that another has spoilt must still give a finite sum.
@@ -40,6 +42,23 @@ def portfolio_move(notionals: Floats, betas: Floats, market: float, returns: Flo
     return PortfolioMove(expected, actual, covered)
 
 
+def exposure_half_width(notionals: Floats, jackknife: Jackknife, fallback: Floats) -> float:
+    """Half the 95% interval of the sum of notional times beta, from leaving out each jump in turn.
+
+    Summing the shifts before squaring allows for betas that stray together. An asset with a single
+    jump has no shift, and adds the variance of its `fallback` standard error. NaN if all are so.
+    """
+    variances = notionals**2 * jackknife.variance
+    known = np.isfinite(variances) & (notionals != 0)
+    if not known.any():
+        return math.nan if notionals.any() else 0.0
+    total = math.fsum(variances[known])
+    # Banerjee's mean of the squared multipliers.
+    square = math.fsum((variances * jackknife.multiplier() ** 2)[known]) / total if total else 0.0
+    together = float(((jackknife.shifts * notionals).sum(axis=1) ** 2).sum())
+    return math.sqrt(square * together + np.nansum((_NORMAL_BOUND * notionals * fallback)[~known] ** 2))
+
+
 class PortfolioExposure(Stateful):
     """The sum of notional times beta, with an interval that allows for assets moving together.
 
@@ -67,6 +86,11 @@ class PortfolioExposure(Stateful):
         self._together = fade * self._together + float((profits.sum(axis=1) ** 2).sum())
         self._apart = fade * self._apart + float((profits**2).sum())
 
+    @property
+    def correlation_factor(self) -> float:
+        """The standard deviation of the portfolio's residual, over what independent residuals would give."""
+        return math.sqrt(self._together / self._apart) if self._apart > 0 else 1.0
+
     def read(self, notionals: Floats, betas: Betas) -> Estimate:
         """The market notional that moves as the portfolio does, over the positions that have a beta."""
         known = np.isfinite(betas.value)
@@ -74,7 +98,7 @@ class PortfolioExposure(Stateful):
             return Estimate("exposure", np.nan, reason="no position has a beta yet")
         errors = (notionals * betas.error)[known]
         if self._apart > 0:
-            error = math.sqrt(math.fsum(errors**2) * self._together / self._apart)
+            error = math.sqrt(math.fsum(errors**2)) * self.correlation_factor
         else:
             error = math.fsum(np.abs(errors))
         value = math.fsum((notionals * betas.value)[known])

@@ -91,9 +91,15 @@ class JumpRegression:
         return self._test.p_value
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """The simulated bounds of `beta`."""
+        """The paper's simulated bounds of `beta`, which assume that it is constant."""
         half = half_width(self._errors, checks.fraction("level", level))
         return self.beta - half, self.beta + half
+
+    def jackknife_interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Bounds that also hold if the beta varies between jumps. They are never inside `interval`."""
+        low, high = self.interval(level)
+        half = self._fit.jackknife().half_width(level)
+        return np.minimum(low, self.beta - half), np.maximum(high, self.beta + half)
 
     def estimate(self, asset: str | int = 0, level: float = 0.95) -> Estimate:
         """One asset's jump beta with its interval."""

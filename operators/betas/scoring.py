@@ -12,6 +12,9 @@ from ..core.state import Stateful
 class HedgingScores(Stateful):
     """Sums each estimator's squared hedging error at jumps, beside a baseline's on the same moves.
 
+    The errors are summed as they are, which a few huge jumps rule, and also over the market's squared
+    move, which counts every jump alike.
+
     >>> scores = HedgingScores()
     >>> scores.update(0.01, np.array([0.02]), {"jump": np.array([1.5])}, baseline=np.array([1.0]))
     >>> round(scores.read()["jump"]["relative_error"], 2)
@@ -32,8 +35,9 @@ class HedgingScores(Stateful):
             errors = (assets - beta * market) ** 2
             scored = np.isfinite(errors + benchmark)
             if scored.any():
-                squares = (math.fsum(values[scored]) for values in (errors, benchmark, assets**2))
-                self._sums[name] = self._sums.get(name, 0.0) + np.array([*squares, 1, scored.sum()])
+                squares = [math.fsum(values[scored]) for values in (errors, benchmark, assets**2)]
+                scaled = [square / market**2 if market else 0.0 for square in squares[:2]]
+                self._sums[name] = self._sums.get(name, 0.0) + np.array([*squares, 1, scored.sum(), *scaled])
 
     def undo(self) -> None:
         """Take back the latest `update`."""
@@ -43,9 +47,10 @@ class HedgingScores(Stateful):
         """The scores by estimator. A ratio is None if what it is measured against is zero."""
         scores = {}
         for name in sorted(self._sums):
-            error, benchmark, unhedged, jumps, moves = self._sums[name].tolist()
+            error, benchmark, unhedged, jumps, moves, scaled, scaled_benchmark = self._sums[name].tolist()
             scores[name] = {
                 "relative_error": error / benchmark if benchmark else None,
+                "relative_scaled_error": scaled / scaled_benchmark if scaled_benchmark else None,
                 "rms_error": math.sqrt(error / moves),
                 "variance_removed": 1 - error / unhedged if unhedged else None,
                 "jumps": int(jumps),

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..core.arrays import Ints
+from ..core.arrays import Bools, Ints
 from ..core.ledger import Ledger
 from ..core.results import HypothesisTest
 from ..core.state import Stateful
@@ -109,9 +109,15 @@ class JumpFactorModel(Stateful):
         self._jumps.append(time, width=len(record.betas), **record._asdict())
         return None
 
-    def remove(self, time: int) -> None:
-        """Forget the jump at `time`, if it is kept."""
-        self._jumps.remove(time)
+    def remove(self, time: int, assets: Bools | None = None) -> None:
+        """Forget the jump at `time`, if it is kept, or only the moves of some `assets` in it."""
+        if assets is None:
+            self._jumps.remove(time)
+        elif time in self.times:
+            row = self.times.tolist().index(time)
+            width = int(self._jumps.scalars("width")[row])
+            betas = self._jumps.per_symbol("betas", int(self._jumps.scalars("width").max()))[row, :width]
+            self._jumps.amend(time, betas=np.where(assets[:width], np.nan, betas))
 
     def pairwise(self, draws: int = 999, seed: Seed = 0) -> HypothesisTest:
         """Test the latest jump against the one before (Algorithm 1)."""

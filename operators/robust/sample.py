@@ -1,6 +1,7 @@
 """The sample of the robust betas: rows and spot moments at each jump."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -75,6 +76,22 @@ class RobustSample(Stateful):
         if expired:
             self._trim()
         return expired
+
+    def without(self, left_out: Bools) -> "RobustSample":
+        """A sample to read from, with no rows where `left_out` (jumps, symbols) is true."""
+        kept = copy(self)
+        rows = np.repeat(left_out, self.ledger.scalars("rows").astype(np.int64), axis=0)
+        kept._assets = np.where(rows, np.nan, widened(self._assets, left_out.shape[1]))
+        return kept
+
+    def moves(self, width: int) -> Floats:
+        """Each symbol's move at each jump: the market's size times the slope over that jump's rows."""
+        if not len(self.ledger):
+            return np.empty((0, width))
+        rows = self.ledger.scalars("rows").astype(np.int64)
+        starts, market = rows.cumsum() - rows, self._market[:, None]
+        cross, square = (np.add.reduceat(market * values, starts) for values in (self._assets, market))
+        return widened(self.sizes[:, None] * cross / np.where(square > 0, square, np.nan), width)
 
     def betas(self, losses: Sequence[Loss], width: int) -> Floats:
         """Betas in shape (losses, symbols)."""

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from .base import Section
 from .beta_files import MAX_NOTIONAL, book_settings, news_settings, parse_announcement
+from .exclusions import Exclusion
 
 _Notional = Annotated[float, Field(ge=-MAX_NOTIONAL, le=MAX_NOTIONAL)]
 
@@ -35,6 +36,9 @@ class BetaSettings(Section):
 
     movers: int = Field(default=5, ge=0, le=100)
     """The most assets that a `market_jump` lists as out of line."""
+
+    exclude: tuple[Exclusion, ...] = Field(default=(), max_length=1000)
+    """Times, or tables of `time`, `until` and `symbol`, to keep out of the betas, earlier jumps included."""
 
     positions: dict[str, _Notional] = Field(default_factory=dict)
     """The book: notional by symbol, negative if short. Or the path of a CSV file of symbol, notional."""

@@ -14,7 +14,8 @@ from ....operators.betas.simulation import (
 from ....operators.betas.spot import ratio
 from ....operators.core.arrays import Ints
 from ...engine.output import Job, Output, Row, estimate_rows
-from ..rows import beta_rows
+from ..rows import jump_beta_rows
+from ..staleness import mark_stale
 
 KIND = "jump_beta"
 # Bounds the memory of a job, whatever the numbers of assets and draws.
@@ -29,7 +30,7 @@ def run(job: Job, out: Output) -> None:
     for start in range(0, len(symbols), step):
         block = slice(start, start + step)
         rows += _infer(job, sample.of_assets(block), symbols[block])
-    out.emit_rows("inference", job.ts, KIND, rows, draws=payload["draws"])
+    out.emit_rows("inference", job.ts, KIND, mark_stale(rows, payload["stale"]), draws=payload["draws"])
 
 
 def _infer(job: Job, sample: JumpSample, symbols: list[str]) -> list[Row]:
@@ -42,8 +43,10 @@ def _infer(job: Job, sample: JumpSample, symbols: list[str]) -> list[Row]:
         fit = weighted_fit(sample.select(jumps), corrected)
         test = constant_beta_test(fit, draws, rng)
         half = half_width(estimation_errors(fit, window, draws, rng, corrected), 0.95)
-        low, high = fit.betas.value - half, fit.betas.value + half
-        rows += beta_rows(symbols, "jump_beta", fit.betas, region, low=low, high=high, p_value=test.p_value)
+        constant, varying = (fit.betas.value - half, fit.betas.value + half), fit.jackknife().half_width()
+        rows += jump_beta_rows(
+            symbols, "jump_beta", fit.betas, varying, region, constant, p_value=test.p_value
+        )
         count = fit.betas.observations
         if region == "all":
             rows += estimate_rows(

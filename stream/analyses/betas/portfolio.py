@@ -6,17 +6,22 @@ from typing import Any
 import numpy as np
 
 from ....operators.betas.continuous import CUT
-from ....operators.betas.fit import Betas
-from ....operators.betas.portfolio import PortfolioExposure, portfolio_move
+from ....operators.betas.fit import Betas, Fit
+from ....operators.betas.portfolio import PortfolioExposure, exposure_half_width, portfolio_move
+from ....operators.betas.ranges import PastErrors, error_scale
 from ....operators.core.arrays import Bools, Floats
+from ....operators.core.results import Estimate
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
 from ...engine.output import Row, estimate_rows
+from ..rows import interval_columns
+from ..staleness import Stale
+from .hedge import MARKET_SIZE, UNCALIBRATED, Hedge, Published
 
 RESIDUAL_BARS = 60
 _MOST_NAMED = 20
 _MARKING_TOLERANCE = 1e-4
-_EXPOSURE, _HEDGE = "book_jump_exposure", "book_hedge"
+_EXPOSURE, _HEDGE, _RANGE = "book_jump_exposure", "book_hedge", "book_next_jump_range"
 
 
 class Portfolio(Stateful):
@@ -69,27 +74,41 @@ class Portfolio(Stateful):
         residuals = returns[:, self._panel.assets] - continuous * returns[:, [MARKET]]
         self._exposure.update(self._notionals, self._held(residuals, 0.0))
 
-    def rows(self, jump: Betas, hedge: Betas, jumps: int) -> list[Row]:
-        """The exposure by jump betas, and the market notional that offsets the book by hedge betas."""
-        rows = []
-        for estimator, betas, sign in ((_EXPOSURE, jump, 1), (_HEDGE, hedge, -1)):
-            held = Betas(self._held(betas.value, 1.0), self._held(betas.error, 0.0), betas.observations)
-            total = self._exposure.read(sign * self._notionals, held)
-            coverage = self._coverage(np.isfinite(held.value))
-            missing = ", ".join(coverage["missing"])
-            caveat = missing and f"covers {coverage['covered']:.1%} of gross notional; no beta for {missing}"
-            rows += estimate_rows(
-                [self._panel.symbols[MARKET]],
-                estimator,
-                "all",
-                total.value,
-                jumps=jumps,
-                low=total.low,
-                high=total.high,
-                reason=[total.reason or caveat or None],
-                covered=coverage["covered"],
-            )
-        return rows
+    def exposure_rows(self, fit: Fit, hedge: Published, jumps: int, stale: Stale) -> list[Row]:
+        """The sum of notional times jump beta."""
+        total = self._total(fit.betas.value, fit.betas.error)
+        notionals = np.where(np.isnan(fit.betas.value), 0.0, self._by_asset())
+        half = exposure_half_width(notionals, fit.jackknife(), hedge.error)
+        varying, constant = np.array([[total.value - half, total.value + half], [total.low, total.high]])
+        columns = interval_columns((varying[0], varying[1]), (constant[0], constant[1]))
+        return self._row(_EXPOSURE, total.value, fit.betas.value, stale, jumps=jumps, **columns)
+
+    def hedge_rows(self, hedge: Hedge, past: PastErrors, jumps: int, stale: Stale) -> list[Row]:
+        """The market notional that offsets the book, and the range of its profit at the next jump."""
+        published = hedge.published
+        total = self._total(published.beta, published.error)
+        rows = self._row(
+            _HEDGE, -total.value, published.beta, stale, jumps=jumps, low=-total.high, high=-total.low
+        )
+        notionals = np.where(np.isnan(published.beta), 0.0, self._by_asset())
+        # A book's own record is short, so its range is at least what its assets' pooled record implies.
+        pooled = hedge.multiplier * self._exposure.correlation_factor
+        multiplier = np.fmax(past.of_portfolio(notionals).multiplier(), pooled) if notionals.any() else 0.0
+        noise, stray = (
+            multiplier * np.sqrt(np.nansum((notionals * part) ** 2))
+            for part in (published.noise, published.stray)
+        )
+        value, half = MARKET_SIZE * total.value, error_scale(noise, stray, MARKET_SIZE)
+        columns = {
+            "low": value - half,
+            "high": value + half,
+            "market_size": MARKET_SIZE,
+            "noise": noise,
+            "stray": stray,
+        }
+        return rows + self._row(
+            _RANGE, value, published.beta, stale, jumps=hedge.jumps, no_interval=UNCALIBRATED, **columns
+        )
 
     def withdraw(self) -> list[Row]:
         """Null rows that replace the book's, once, when the last position has gone."""
@@ -99,7 +118,7 @@ class Portfolio(Stateful):
         market, reason = [self._panel.symbols[MARKET]], "there are no positions"
         return [
             row
-            for estimator in (_EXPOSURE, _HEDGE)
+            for estimator in (_EXPOSURE, _HEDGE, _RANGE)
             for row in estimate_rows(market, estimator, "all", np.nan, jumps=0, reason=reason, covered=0.0)
         ]
 
@@ -110,6 +129,33 @@ class Portfolio(Stateful):
     @property
     def _notionals(self) -> Floats:
         return np.array([self._panel.positions[symbol] for symbol in self._symbols], dtype=np.float64)
+
+    def _by_asset(self) -> Floats:
+        return np.array(
+            [self._panel.positions.get(name, 0.0) for name in self._panel.symbols[self._panel.assets]]
+        )
+
+    def _total(self, betas: Floats, errors: Floats) -> Estimate:
+        held = Betas(self._held(betas, 1.0), self._held(errors, 0.0), np.zeros(0, np.int64))
+        return self._exposure.read(self._notionals, held)
+
+    def _row(
+        self, estimator: str, value: float, betas: Floats, stale: Stale, no_interval: str = "", **columns: Any
+    ) -> list[Row]:
+        """The book's row, whose `reason` names the positions that it lacks or that have stopped trading."""
+        coverage = self._coverage(np.isfinite(self._held(betas, 1.0)))
+        missing = ", ".join(coverage["missing"])
+        stopped = ", ".join([symbol for symbol in self._symbols if symbol in stale][:_MOST_NAMED])
+        caveats = (
+            missing and f"covers {coverage['covered']:.1%} of gross notional; no beta for {missing}",
+            stopped and f"the betas of {stopped} are stale",
+            no_interval if np.isnan(columns["low"]) else "",
+        )
+        reason = "no position has a beta yet" if math.isnan(value) else "; ".join(filter(None, caveats))
+        market = [self._panel.symbols[MARKET]]
+        return estimate_rows(
+            market, estimator, "all", value, reason=[reason], covered=coverage["covered"], **columns
+        )
 
     def _coverage(self, covered: Bools) -> dict[str, Any]:
         """The share of gross notional that is covered, and the largest positions that are not."""

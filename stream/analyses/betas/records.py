@@ -1,9 +1,12 @@
 """Collecting each market jump's returns and windows from the bars."""
 
 from bisect import bisect_left
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ....operators.betas.ranges import PastErrors
 from ....operators.betas.sample import JumpSample
 from ....operators.betas.spot import MOMENTS, local_spot_covariance
 from ....operators.core.arrays import Floats, Ints, widened
@@ -11,19 +14,34 @@ from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
 from ...times import from_datetime
+from ..exclusions import Exclusions, Reason, faults, screen
 from ..waiting import Waiting, WaitingJumps
+
+
+class Screened(NamedTuple):
+    """The jumps whose returns are known, oldest first."""
+
+    raw: JumpSample
+    reasons: Ints
+    """Why each of its moves is left out, if it is; see `Reason`."""
+    sample: JumpSample
+    """Without those moves."""
+    complete: JumpSample
+    """The part of `sample` whose later windows are known too."""
+    times: Ints
 
 
 class JumpRecords(Stateful):
     """The returns and windows of each market jump in the horizon. Arrays run over the panel's assets."""
 
-    saved = ("ledger", "waiting")
+    saved = ("ledger", "waiting", "exclusions")
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
         self._settings = panel.settings.betas
         self.ledger = Ledger(panel.settings.horizon)
         self.waiting = WaitingJumps(due=lambda jump: jump["due"])
+        self.exclusions = Exclusions(panel)
         zone = panel.grid.calendar.zone
         self._announcements = sorted(
             from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
@@ -45,8 +63,11 @@ class JumpRecords(Stateful):
         position = np.array([self.position(bar.end, bar.end - bar.start)])
         return JumpSample(market, assets, before, np.full_like(before, np.nan), position, np.ones(1))
 
-    def open(self, bar: Bar, id: str, jump: JumpSample) -> None:
-        """Start a record, unless the jump falls in the returns of the one before and is part of it."""
+    def open(self, bar: Bar, id: str, jump: JumpSample, errors: Floats, scales: Floats) -> None:
+        """Start a record, unless the jump falls in the returns of the one before and is part of it.
+
+        `errors` and `scales` are the hedge's, as in `PastErrors`.
+        """
         if (latest := self.waiting.latest) and latest["due"] is None:
             return
         day = bar.session.day
@@ -55,6 +76,12 @@ class JumpRecords(Stateful):
             before=jump.before[0],
             length=bar.end - bar.start,
             month=12 * day.year + day.month - 1,
+            index=bar.index,
+            variance=bar.sd[MARKET] ** 2,
+            faults=faults(self._panel, bar)[self._panel.assets],
+            continuous=self._panel.beta("continuous_beta")[self._panel.assets],
+            errors=errors,
+            scales=scales,
         )
         self.waiting.add(bar, id=id, opens=bar.opens_segment, due=None, profile=bar.profile.copy())
 
@@ -90,16 +117,39 @@ class JumpRecords(Stateful):
         self.ledger.amend(jump["end"], after=after, filled=1)
         return jump if jump["end"] in self.ledger.times else None
 
-    def sample(self, complete: bool) -> JumpSample:
-        """The jumps whose returns are known, or only those whose later window is too. They are the oldest."""
+    def read(self) -> Screened:
         ledger, width = self.ledger, len(self._panel.symbols[self._panel.assets])
         before, after = (ledger.per_symbol(side, width, (MOMENTS,)) for side in ("before", "after"))
         market, length, span = (ledger.scalars(name) for name in ("market", "length", "span"))
         # Not stored, because the list of announcements may change at a restart.
         position = np.array(list(map(self.position, ledger.times.tolist(), length)))
-        count = np.isfinite(ledger.scalars("filled") if complete else market).sum()
-        every = JumpSample(market, ledger.per_symbol("assets", width), before, after, position, span)
-        return every.select(slice(count))
+        measured = slice(np.isfinite(market).sum())
+        raw = JumpSample(market, ledger.per_symbol("assets", width), before, after, position, span).select(
+            measured
+        )
+        times = ledger.times[measured]
+        configured = self.exclusions.mask(*self.spans())[measured, self._panel.assets]
+        known = ledger.per_symbol("faults", width)[measured]
+        reasons = screen(raw.market, raw.assets, raw.before * raw.span[:, None, None], configured, known)
+        sample = replace(raw, assets=np.where(reasons, np.nan, raw.assets))
+        complete = sample.select(slice(np.isfinite(ledger.scalars("filled")).sum()))
+        return Screened(raw, reasons, sample, complete, times)
+
+    def spans(self) -> tuple[Ints, Ints]:
+        """The times at which each jump's returns start and end."""
+        ledger = self.ledger
+        later_bars = np.nan_to_num(ledger.scalars("span") - 1).astype(np.int64)
+        starts = ledger.times - ledger.scalars("length").astype(np.int64)
+        return starts, ledger.times + later_bars * self._panel.grid.interval
+
+    def past_errors(self, jumps: Screened) -> PastErrors:
+        """The hedge's errors at the latest of `jumps`."""
+        count, width = jumps.reasons.shape
+        errors, scales = (self.ledger.per_symbol(name, width)[:count] for name in ("errors", "scales"))
+        own = jumps.reasons == Reason.OWN_JUMP
+        return PastErrors(
+            np.where(own | (jumps.reasons == Reason.NONE), errors, np.nan), scales, own
+        ).latest()
 
     def months(self) -> Ints:
         return self.ledger.scalars("month").astype(np.int64)

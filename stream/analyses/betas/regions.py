@@ -29,11 +29,14 @@ class Regions(Stateful):
         self._settings = settings
         self._reported: dict[str, list[int]] = {}
 
-    def update(self, sample: JumpSample, times: Ints, months: Ints) -> tuple[dict[str, Bools], list[str]]:
+    def update(
+        self, sample: JumpSample, times: Ints, months: Ints, revised: bool
+    ) -> tuple[dict[str, Bools], list[str]]:
         """The jumps of each region that is being reported, and the regions that have changed.
 
         A past calendar period stops being reported when its first jump leaves the horizon, so that
-        its last estimate, which covers the whole of it, stands.
+        its last estimate, which covers the whole of it, stands. If the sample has been `revised`, every
+        region that is being reported has changed.
         """
         regions = sample.regions()
         scheduled = regions["scheduled"]
@@ -52,7 +55,7 @@ class Regions(Stateful):
             last = self._reported.get(name, [])
             if name in periods and name != periods[-1] and last and last[0] != held[0]:
                 del regions[name]
-            elif held != last:
+            elif held != last or (revised and held):
                 self._reported[name] = held
                 changed.append(name)
         return {name: jumps for name, jumps in regions.items() if jumps.any() or name in changed}, changed

@@ -1,34 +1,41 @@
 """Jump betas, the continuous beta and the hedge, kept up to date bar by bar."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ....operators.betas.continuous import ContinuousBeta
-from ....operators.betas.fit import Betas, Fit, unweighted_betas, weighted_fit
-from ....operators.betas.hedge import hedge_betas
-from ....operators.betas.sample import JumpSample
+from ....operators.betas.fit import Fit, unweighted_betas, weighted_fit
+from ....operators.betas.jackknife import jackknife
+from ....operators.betas.ranges import PastErrors, error_scale
+from ....operators.betas.recent import RecentBetas
+from ....operators.core.arrays import Floats
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
-from ...engine.output import Event, Output, jsonable
-from ...times import format_time
-from ..rows import beta_rows
+from ...engine.output import Event, Output, Row, jsonable
+from ...times import HOUR, format_time
+from ..exclusions import Reason
+from ..rows import beta_rows, jump_beta_rows
+from ..staleness import Staleness, mark_stale
 from ..waiting import Waiting
 from . import inference
+from .exclusion_log import ExclusionLog
+from .hedge import Hedge
 from .outliers import emit_breaks, movers
 from .portfolio import RESIDUAL_BARS, Portfolio
-from .records import JumpRecords
+from .records import JumpRecords, Screened
 from .regions import Regions
 
 
 class JumpBetas(Analysis):
     """Estimates each asset's jump, continuous and hedge betas, and reports those that break at a jump.
 
-    The unweighted beta changes at a jump, and the weighted one when the window after it is full.
+    The unweighted beta changes at a jump, and the weighted one when the window after it is full. The
+    hedge changes with both, at the close, and on the hour.
     """
 
     name = "betas"
     jobs: ClassVar = {inference.KIND: inference.run}
-    saved = ("_records", "_continuous", "_regions", "_book")
+    saved = ("_records", "_continuous", "_regions", "_book", "_hedge", "_log", "_staleness")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
@@ -39,114 +46,175 @@ class JumpBetas(Analysis):
         self._continuous = ContinuousBeta(self._settings.continuous_sessions)
         self._regions = Regions(self._settings)
         self._book = Portfolio(panel)
+        self._hedge = Hedge(panel)
+        self._log = ExclusionLog(panel)
+        self._staleness = Staleness(panel)
         self._retracted = False
+        self._latest: tuple[int, Screened, Fit, PastErrors] | None = None
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         assets, records = self.panel.assets, self._records
-        self._continuous.update(bar.returns[MARKET], bar.sd[MARKET], bar.returns[assets], bar.sd[assets])
-        traded = self._book.follow(bar)
+        revised = self._staleness.update(bar) | records.exclusions.take_change()
+        traded, returns = self._book.follow(bar), records.exclusions.returns(bar)
+        self._continuous.update(returns[MARKET], bar.sd[MARKET], returns[assets], bar.sd[assets])
+        self._hedge.update(bar, returns)
+        self._log.announce(bar.end, out)
         if bar.market_jump is not None:
-            self._on_jump(bar, bar.market_jump)
+            self._on_jump(bar, bar.market_jump, out)
         measured, filled = records.measure(bar), records.fill(bar)
-        closing = bar.end == bar.session.close
-        # Until the first close, publish at bars 63, 127, 255 and so on, so that a new monitor shows betas.
+        closing, hourly = bar.end == bar.session.close, bar.end // HOUR != bar.start // HOUR
+        # A new monitor shows betas as soon as it has them, and then at bars 63, 127, 255 and so on.
         starting = not self._continuous.closed and bar.index >= 63 and not bar.index & (bar.index + 1)
+        starting |= (
+            hourly and not self._hedge.is_anchored and bool(np.isfinite(self._continuous.read().value).any())
+        )
         if closing:
             self._continuous.close_session()
-        if measured or filled or closing or starting or self._retracted:
-            self._publish(bar, out, measured, filled)
-        elif traded:
-            self._report_hedge(bar, out, weighted_fit(records.sample(complete=True), self._corrected))
+        if measured or filled or closing or starting or revised or self._retracted:
+            self._publish(bar, out, measured, filled, revised)
+        elif traded or hourly:
+            self._refresh(bar, out, traded)
         self._retracted = False
 
     def on_retraction(self, end: int) -> None:
         self._retracted |= self._records.retract(end)
+        self._log.add_false_jump(end, Reason.RETRACTED)
+
+    def summary(self) -> dict[str, Any]:
+        exclusions = self._records.exclusions
+        matched = exclusions.matches(*self._records.spans()).sum(axis=0).tolist()
+        unmatched = [
+            entry.model_dump(mode="json", exclude_none=True)
+            for entry, found in zip(exclusions.entries, matched, strict=True)
+            if not found or entry.symbol not in (None, *self.panel.symbols)
+        ]
+        return {"exclusions": self._log.read()} | ({"unmatched_exclusions": unmatched} if unmatched else {})
 
     def warm_up(self) -> None:
         import scipy.special  # noqa: F401
 
         ContinuousBeta(1).update(0.0, 1.0, np.zeros(2), np.ones(2))
+        RecentBetas(1).update(0.0, 1.0, np.zeros(2), np.ones(2), np.ones(2), jump=False)
 
     @property
     def _symbols(self) -> list[str]:
         return self.panel.symbols[self.panel.assets]
 
-    def _on_jump(self, bar: Bar, event: Event) -> None:
-        jump = self._records.alone(bar)
-        hedge = self._hedge(weighted_fit(self._records.sample(complete=True), self._corrected))
-        event["movers"] = jsonable(movers(self._symbols, jump, hedge, self._settings.movers))
+    def _on_jump(self, bar: Bar, event: Event, out: Output) -> None:
+        jump, hedge = self._records.alone(bar), self._hedge.published
+        market, moves = jump.market.item(0), jump.assets[0]
+        found = movers(self._symbols, market, moves, hedge, self._hedge.multiplier, self._settings.movers)
+        event["movers"] = jsonable(found)
         if self._book:
-            event.setdefault("book", jsonable(self._book.move(bar, hedge.value)))
+            event.setdefault("book", jsonable(self._book.move(bar, hedge.beta)))
         if self._settings.announcements:
             event.setdefault("scheduled", bool(np.isfinite(jump.position[0])))
-        if not bar.prints.contradicted:
-            self._records.open(bar, event["id"], jump)
+        if bar.prints.contradicted:
+            self._log.add_false_jump(bar.end, Reason.CONTRADICTED)
+            self._log.announce(bar.end, out)
+        else:
+            scales = error_scale(hedge.noise, hedge.stray, market)
+            self._records.open(bar, event["id"], jump, moves - hedge.beta * market, scales)
 
-    def _publish(self, bar: Bar, out: Output, measured: Waiting | None, filled: Waiting | None) -> None:
-        records, symbols = self._records, self._symbols
-        expired = records.ledger.expire(bar.end)
-        complete = records.sample(complete=True)
-        if filled and len(complete):
-            emit_breaks(out, bar.end, symbols, complete, filled, self._settings)
-        if measured or filled or expired or self._retracted:
-            self._report_unweighted(bar, out, records.sample(complete=False), measured)
-        self._report_weighted(bar, out, complete)
-        self._report_hedge(bar, out, weighted_fit(complete, self._corrected))
-
-    def _report_hedge(self, bar: Bar, out: Output, fit: Fit) -> None:
-        symbols, continuous, hedge = self._symbols, self._continuous.read(), self._hedge(fit)
-        self._share("continuous_beta", continuous)
-        self._share("hedge_beta", hedge)
+    def _publish(
+        self, bar: Bar, out: Output, measured: Waiting | None, filled: Waiting | None, revised: bool
+    ) -> None:
+        expired = self._records.ledger.expire(bar.end)
+        if changed := bool(measured or filled or expired or revised or self._retracted):
+            self._latest = None
+        jumps, fit, past = self._read()
+        self._log.update(jumps, bar.end, out)
+        if filled and len(jumps.complete):
+            emit_breaks(out, bar.end, self._symbols, jumps, filled, self._settings)
+        if changed:
+            self._report_unweighted(bar, out, jumps, measured)
+        self._report_weighted(bar, out, jumps, revised)
+        self._hedge.anchor(bar, fit, self._continuous, jumps, self._records.ledger)
+        self._hedge.calibrate(past)
+        continuous = self._continuous.read()
+        self._share("continuous_beta", continuous.value)
         rows = beta_rows(
-            symbols,
+            self._symbols,
             "continuous_beta",
             continuous,
             jumps=0,
             bars=continuous.observations,
             reason="too few bars",
         )
-        alone = np.where(hedge.observations, "", "no jump yet, so this is the continuous beta")
-        caveats = np.where(np.isnan(hedge.value), "too few bars", alone)
-        rows += beta_rows(symbols, "hedge_beta", hedge, reason=caveats.tolist())
-        if self._book:
-            self._book.learn(bar, continuous.value)
-            rows += self._book.rows(fit.betas, hedge, len(fit.sample))
-        else:
-            rows += self._book.withdraw()
-        out.emit_rows("estimates", bar.end, "hedge_beta", rows)
+        rows += self._hedge.publish(everything=True)
+        self._share("hedge_beta", self._hedge.published.beta)
+        self._emit(bar, out, "hedge_beta", rows + self._book_rows(bar, exposure=True))
 
-    def _report_unweighted(self, bar: Bar, out: Output, sample: JumpSample, new: Waiting | None) -> None:
-        name, betas = "unweighted_jump_beta", unweighted_betas(sample)
-        self._share(name, betas)
+    def _refresh(self, bar: Bar, out: Output, traded: bool) -> None:
+        """Publish the hedges that the latest bars have moved, and the book's rows if they change."""
+        rows = self._hedge.publish(everything=False)
+        if rows:
+            self._share("hedge_beta", self._hedge.published.beta)
+        if traded or any(row["symbol"] in self.panel.positions for row in rows):
+            rows += self._book_rows(bar, exposure=traded)
+        self._emit(bar, out, "hedge_update", rows)
+
+    def _read(self) -> tuple[Screened, Fit, PastErrors]:
+        """The jumps, their weighted fit and the hedge's errors. They are read more often than they change."""
+        if self._latest is None or self._latest[0] != self.panel.width:
+            jumps = self._records.read()
+            fit = weighted_fit(jumps.complete, self._corrected)
+            self._latest = (self.panel.width, jumps, fit, self._records.past_errors(jumps))
+        return self._latest[1:]
+
+    def _book_rows(self, bar: Bar, exposure: bool) -> list[Row]:
+        book, stale = self._book, self._staleness.symbols
+        if not book:
+            return book.withdraw()
+        jumps, fit, past = self._read()
+        reasons = jumps.reasons[: len(fit.sample)]
+        count = int(np.count_nonzero(~reasons.all(axis=1))) if self._symbols else len(reasons)
+        if not exposure:
+            return book.hedge_rows(self._hedge, past, count, stale)
+        book.learn(bar, self._continuous.read().value)
+        rows = book.exposure_rows(fit, self._hedge.published, count, stale)
+        return rows + book.hedge_rows(self._hedge, past, count, stale)
+
+    def _report_unweighted(self, bar: Bar, out: Output, jumps: Screened, new: Waiting | None) -> None:
+        name, sample = "unweighted_jump_beta", jumps.sample
+        betas, half = (
+            unweighted_betas(sample),
+            jackknife(np.ones(1), sample.market[:, None], sample.assets).half_width(),
+        )
+        self._share(name, betas.value)
         if new and len(sample):
             jump = {"id": new["id"], "ts": format_time(new["end"]), "size": sample.market[-1]}
-            rows = beta_rows(self._symbols, name, betas, move=sample.assets[-1])
-            out.emit_rows("estimates", bar.end, name, rows, jump=jump)
+            rows = jump_beta_rows(self._symbols, name, betas, half, move=jumps.raw.assets[-1])
+            self._emit(bar, out, name, rows, jump=jump)
         else:
-            out.emit_rows("estimates", bar.end, name, beta_rows(self._symbols, name, betas))
+            self._emit(bar, out, name, jump_beta_rows(self._symbols, name, betas, half))
 
-    def _report_weighted(self, bar: Bar, out: Output, sample: JumpSample) -> None:
-        times, months = self._records.ledger.times[: len(sample)], self._records.months()[: len(sample)]
-        regions, changed = self._regions.update(sample, times, months)
+    def _report_weighted(self, bar: Bar, out: Output, jumps: Screened, revised: bool) -> None:
+        sample = jumps.complete
+        times, months = jumps.times[: len(sample)], self._records.months()[: len(sample)]
+        regions, changed = self._regions.update(sample, times, months, revised)
         if not changed or not self._symbols:
             return
         rows = []
         for region in changed:
-            betas = weighted_fit(sample.select(regions[region]), self._corrected).betas
-            rows += beta_rows(self._symbols, "jump_beta", betas, region)
+            fit = weighted_fit(sample.select(regions[region]), self._corrected)
+            rows += jump_beta_rows(
+                self._symbols, "jump_beta", fit.betas, fit.jackknife().half_width(), region
+            )
             if region == "all":
-                self._share("jump_beta", betas)
-        out.emit_rows("estimates", bar.end, "jump_beta", rows)
+                self._share("jump_beta", fit.betas.value)
+        self._emit(bar, out, "jump_beta", rows)
         options = {
             "draws": self.panel.settings.draws,
             "window": self._settings.window,
             "corrected": self._corrected,
+            "stale": self._staleness.symbols,
         }
         data = {"symbols": self._symbols, "sample": sample.arrays(), "regions": regions}
         out.submit(inference.KIND, bar.end, options | data)
 
-    def _hedge(self, fit: Fit) -> Betas:
-        return hedge_betas(fit, self._continuous.read(), self._continuous.specific_risk())
+    def _emit(self, bar: Bar, out: Output, source: str, rows: list[Row], **fields: Any) -> None:
+        out.emit_rows("estimates", bar.end, source, mark_stale(rows, self._staleness.symbols), **fields)
 
-    def _share(self, estimator: str, betas: Betas) -> None:
-        self.panel.betas[estimator] = np.append(np.full(self.panel.assets.start, np.nan), betas.value)
+    def _share(self, estimator: str, betas: Floats) -> None:
+        self.panel.betas[estimator] = np.append(np.full(self.panel.assets.start, np.nan), betas)

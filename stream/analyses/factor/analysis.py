@@ -10,6 +10,7 @@ from ....operators.factor.record import isolate_jump, kept_by_clipping
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Output
 from ...times import format_time
+from ..exclusions import Exclusions
 from ..waiting import Waiting, WaitingJumps
 from .job import FACTOR_TEST, emit_untested, run_factor_test
 
@@ -28,6 +29,7 @@ class FactorAnalysis(Analysis):
         self._model = JumpFactorModel(horizon=panel.settings.horizon, **self._options)
         self._waiting = WaitingJumps(due=lambda jump: jump["stop"] + settings.window - 1)
         self._left_out = 0
+        self._exclusions = Exclusions(panel)
         if settings.enabled:
             self.lookback = 2 * (settings.window + settings.scale)
 
@@ -77,6 +79,9 @@ class FactorAnalysis(Analysis):
             jump["end"], market, bars.returns[:, assets], during.start, length, profile
         )
 
+        self._apply_exclusions()
+        if not reason and jump["end"] not in self._model.times:
+            reason = "the jump is listed in betas.exclude"
         fields = {"jump_id": jump["id"], "jump_ts": format_time(jump["end"]), "scale": length}
         if reason:
             self._left_out += 1
@@ -84,6 +89,13 @@ class FactorAnalysis(Analysis):
         elif len(self._model.times) > 1:
             payload = {"options": self._options, "state": self._model.get_state(), "jump": fields}
             out.submit(FACTOR_TEST, now, {**payload, "draws": self.panel.settings.draws})
+
+    def _apply_exclusions(self) -> None:
+        times = self._model.times
+        mask = self._exclusions.mask(times - self.panel.grid.interval, times)
+        for time, columns in zip(times.tolist(), mask, strict=True):
+            if columns.any():
+                self._model.remove(time, None if columns[MARKET] else columns[self.panel.assets])
 
 
 def _bridge_gaps(returns: Floats, prices: Floats, during: slice) -> None:

@@ -10,6 +10,7 @@ from ....operators.robust.spot import bar_moments
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Job, Output
 from ...times import HOUR
+from ..exclusions import LOOKBACK, faults
 from ..waiting import WaitingJumps
 from .reporting import Reporter, simulate_intervals
 
@@ -24,20 +25,22 @@ class RobustBetas(Analysis):
 
     name = "robust_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
-    saved = ("_sample", "_waiting")
+    saved = ("_sample", "_waiting", "_reporter")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
         self.spot_bars = panel.settings.robust.spot_bars or min(max(HOUR // panel.grid.interval, 24), 240)
-        self.lookback = self.spot_bars + 1
+        self.lookback = max(self.spot_bars + 1, LOOKBACK)
         self._sample = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
         self._reporter = Reporter(panel, self.name, None)
         self._waiting = WaitingJumps(due=lambda jump: jump["index"] + self.spot_bars)
 
     def on_bar(self, bar: Bar, out: Output) -> None:
+        self._reporter.follow(bar, self._sample)
         jumped = bar.market_jump is not None and not bar.prints.contradicted
         if jumped:
-            self._sample.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], bar.returns[None])
+            returns = np.where(faults(self.panel, bar), np.nan, bar.returns)
+            self._sample.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], returns[None])
             self._measure("before", bar.index - self.spot_bars, -1)
             self._waiting.add(bar)
         if filled := self._waiting.pop_due(bar):

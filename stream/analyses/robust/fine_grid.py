@@ -57,7 +57,7 @@ class PreaveragedBetas(Analysis):
 
     name = "preaveraged_betas"
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
-    saved = ("_jumps", "_found", "_false_at")
+    saved = ("_jumps", "_found", "_false_at", "_reporter")
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
@@ -68,6 +68,7 @@ class PreaveragedBetas(Analysis):
         self._false_at = 0
 
     def on_bar(self, bar: Bar, out: Output) -> None:
+        self._reporter.follow(bar, self._jumps.book)
         blocks = bar.records.get(FineGrid.name)
         closing = bar.end == bar.session.close
         if bar.market_jump is not None and bar.prints.contradicted:

@@ -31,7 +31,8 @@ def test_estimates_find_the_truth_and_agree_with_the_array_form():
     assert column(rows, market, "unweighted_jump_beta") == pytest.approx(arrays.unweighted_beta)
     assert column(rows, market, "jump_correlation") == pytest.approx(arrays.correlation)
     assert column(rows, market, "jump_beta") == pytest.approx(arrays.beta, abs=0.02)
-    assert column(rows, market, "jump_beta", field="high") == pytest.approx(arrays.interval()[1], abs=0.04)
+    for field, bounds in (("constant_high", arrays.interval()), ("high", arrays.jackknife_interval())):
+        assert column(rows, market, "jump_beta", field=field) == pytest.approx(bounds[1], abs=0.04)
     assert column(rows, market, "hedge_beta") == pytest.approx(market.betas, abs=0.15)
     assert column(rows, market, "continuous_beta") == pytest.approx(market.continuous, abs=0.2)
     assert {key[1:] for key in rows if key[1] in ("jump_beta", "sup_test")} == {
@@ -114,7 +115,8 @@ def test_old_jumps_leave_the_estimates_but_a_past_period_stands():
     rows = latest(market.run(jobs=True, horizon="2d")[0])
     for estimator in ("jump_beta", "unweighted_jump_beta", "jump_correlation"):
         assert rows["A0", estimator, "all"]["value"] is None
-    assert rows["A0", "hedge_beta", "all"]["value"] == rows["A0", "continuous_beta", "all"]["value"]
+    hedge = rows["A0", "hedge_beta", "all"]
+    assert (hedge["value"], hedge["jumps"]) == (pytest.approx(market.continuous[0], abs=0.1), 0)
 
 
 def test_scores_use_only_what_was_published_before_each_jump():

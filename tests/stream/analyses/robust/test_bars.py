@@ -27,7 +27,9 @@ def test_the_engine_agrees_with_the_function_on_arrays():
         fit = robust_beta(returns[:, 0], returns[:, 2], quantile=quantile, jumps=list(jumps), draws=9999)
         row, expected = rows["A1", name, "all"], fit.estimate()
         assert (row["value"], row["jumps"]) == (pytest.approx(expected.value), 4)
-        assert row["high"] - row["low"] == pytest.approx(expected.high - expected.low, rel=0.15)
+        assert row["constant_high"] - row["constant_low"] == pytest.approx(
+            expected.high - expected.low, rel=0.15
+        )
 
 
 def test_the_beta_comes_at_the_jump_and_its_interval_an_hour_later_or_at_the_close():

@@ -1,0 +1,125 @@
+"""The hedge beta and the range at the next jump, as they are published."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....operators.betas.continuous import ContinuousBeta
+from ....operators.betas.fit import Betas, Fit
+from ....operators.betas.hedge import blend, hedge_betas, proven_gap
+from ....operators.betas.ranges import STRAY, PastErrors, error_scale
+from ....operators.betas.recent import RecentBetas
+from ....operators.core.arrays import Bools, Floats, widened
+from ....operators.core.ledger import Ledger
+from ....operators.core.state import Stateful
+from ...engine.interfaces import MARKET, Bar, Panel
+from ...engine.output import Row, estimate_rows
+from ..rows import beta_rows
+from .records import Screened
+
+MARKET_SIZE = -0.01
+"""The market jump for which ranges are stated."""
+UNCALIBRATED = "the range needs three market jumps to be calibrated on"
+# A change under this share of the root of the specific risk would alter the squared error by about 0.1%.
+_WORTH_PUBLISHING = 0.015
+
+
+class Published(NamedTuple):
+    """What the latest rows say, by asset. The last two are the arguments of `error_scale`."""
+
+    beta: Floats
+    error: Floats
+    noise: Floats
+    stray: Floats
+
+
+class Hedge(Stateful):
+    """Blends three betas into the hedge, and keeps it as last published: only that is used and scored.
+
+    What comes from the jumps is set by `anchor`. Between those calls the recent betas move it.
+    """
+
+    saved = ("_recent", "_anchor", "_published", "multiplier", "jumps")
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self._recent = RecentBetas(panel.grid.bars_per_session)
+        # Rows: the continuous beta, the proven gap, the three of the shrunk beta, and the two `jump_sums`.
+        self._anchor = np.empty((7, 0))
+        self._published = np.empty((len(Published._fields), 0))
+        self.multiplier = np.nan
+        """Of `error_scale`, for a range that holds 95% of moves."""
+        self.jumps = 0
+        """Those on which it is calibrated."""
+
+    @property
+    def published(self) -> Published:
+        return Published(*widened(self._published, self._width))
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether `anchor` has had a continuous beta."""
+        return bool(np.isfinite(self._anchor[0]).any())
+
+    def update(self, bar: Bar, returns: Floats) -> None:
+        assets, jump = self._panel.assets, bar.market_jump is not None
+        self._recent.update(
+            returns[MARKET], bar.sd[MARKET], returns[assets], bar.sd[assets], self._anchor[0], jump
+        )
+
+    def anchor(self, bar: Bar, fit: Fit, continuous: ContinuousBeta, jumps: Screened, ledger: Ledger) -> None:
+        """Take the jumps and the continuous beta as they now stand."""
+        ordinary, sample = continuous.read(), jumps.sample
+        shrunk = hedge_betas(fit, ordinary, continuous.specific_risk())
+        variance, index = (ledger.scalars(name)[: len(sample)] for name in ("variance", "index"))
+        sums = self._recent.jump_sums(sample.market, variance * sample.span, sample.assets, bar.index - index)
+        gap = proven_gap(fit, ledger.per_symbol("continuous", self._width)[: len(fit.sample)])
+        self._anchor = np.vstack([ordinary.value, gap, *shrunk, sums])
+
+    def calibrate(self, past: PastErrors) -> None:
+        self.multiplier, self.jumps = past.multiplier(), len(past.errors)
+
+    def publish(self, everything: bool) -> list[Row]:
+        """Rows of every asset, or only of those whose hedge has moved enough to matter."""
+        continuous, gap, value, error, jumps, *sums = widened(self._anchor, self._width)
+        shrunk = Betas(value, error, np.nan_to_num(jumps).astype(np.int64))
+        # The recent beta knows only ordinary bars, so it is given any gap that the jumps have proved.
+        recent, near_jump = (
+            self._recent.read() + gap,
+            self._recent.near_jump(np.array(sums), continuous + gap),
+        )
+        hedge = blend(shrunk, recent, near_jump)
+        variance, risk = self._recent.risk()
+        self._published = widened(self._published, self._width)
+        due = np.abs(hedge.value - self._published[0]) > _WORTH_PUBLISHING * np.sqrt(risk)
+        due |= everything
+        if not due.any():
+            return []
+        now = np.stack([hedge.value, hedge.error, np.sqrt(variance), np.sqrt(STRAY * risk)])
+        self._published = np.where(due, now, self._published)
+        return self._rows(due, Betas(hedge.value[due], hedge.error[due], hedge.observations[due]))
+
+    @property
+    def _width(self) -> int:
+        return self._panel.width - self._panel.assets.start
+
+    def _rows(self, due: Bools, hedge: Betas) -> list[Row]:
+        symbols = [self._panel.symbols[column] for column in np.flatnonzero(due) + self._panel.assets.start]
+        alone = np.where(hedge.observations, "", "no jump yet, so this rests on ordinary bars")
+        caveats = np.where(np.isnan(hedge.value), "too few bars", alone)
+        noise, stray = self.multiplier * self._published[2:, due]
+        value, half = MARKET_SIZE * hedge.value, error_scale(noise, stray, MARKET_SIZE)
+        return beta_rows(symbols, "hedge_beta", hedge, reason=caveats.tolist()) + estimate_rows(
+            symbols,
+            "next_jump_range",
+            "all",
+            value,
+            jumps=self.jumps,
+            low=value - half,
+            high=value + half,
+            reason="too few bars",
+            no_interval=UNCALIBRATED if np.isnan(self.multiplier) else "too few recent bars",
+            market_size=MARKET_SIZE,
+            noise=noise,
+            stray=stray,
+        )
