@@ -40,7 +40,14 @@ REFERENCE = {
     "crypto_5min": (0.92, 0.97),
     "cme_5min": (0.96, 0.88),
 }
-_FOLLOWED = ("hedge_beta", "continuous_beta", "jump_beta", "next_jump_range", "book_next_jump_range")
+_FOLLOWED = (
+    "hedge_beta",
+    "continuous_beta",
+    "jump_beta",
+    "next_jump_range",
+    "book_next_jump_range",
+    "book_hedge",
+)
 _BATCH = 100_000
 
 

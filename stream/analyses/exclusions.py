@@ -8,7 +8,7 @@ from ...operators.betas.screening import own_jumps, stood_still
 from ...operators.core.arrays import Bools, Floats, Ints
 from ...operators.core.state import Stateful
 from ..engine.interfaces import MARKET, Bar, Panel
-from ..times import from_datetime
+from ..engine.releases import nanoseconds
 
 LOOKBACK = 31
 """Bars of history that `faults` reads."""
@@ -43,9 +43,7 @@ class Exclusions(Stateful):
         self.entries = entries = panel.settings.betas.exclude
         zone = panel.grid.calendar.zone
         moments = [moment for entry in entries for moment in (entry.time, entry.until or entry.time)]
-        times = [
-            from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone)) for moment in moments
-        ]
+        times = [nanoseconds(moment, zone) for moment in moments]
         self._firsts, self._lasts = np.array(times, dtype=np.int64).reshape(-1, 2).T
         self._wanted = self._applied = [entry.model_dump_json() for entry in entries]
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ....operators.betas.continuous import CUT
 from ....operators.betas.fit import Betas, Fit
-from ....operators.betas.portfolio import PortfolioExposure, exposure_half_width, portfolio_move
+from ....operators.betas.portfolio import PortfolioExposure, exposure_half_width
 from ....operators.betas.ranges import PastErrors, error_scale
 from ....operators.core.arrays import Bools, Floats
 from ....operators.core.results import Estimate
-from ....operators.core.state import Stateful
+from ....operators.core.state import State, Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
 from ...engine.output import Row, estimate_rows
 from ..rows import interval_columns
@@ -20,52 +20,36 @@ from .hedge import MARKET_SIZE, UNCALIBRATED, Hedge, Published
 
 RESIDUAL_BARS = 60
 _MOST_NAMED = 20
-_MARKING_TOLERANCE = 1e-4
 _EXPOSURE, _HEDGE, _RANGE = "book_jump_exposure", "book_hedge", "book_next_jump_range"
 
 
 class Portfolio(Stateful):
-    """The desk's positions: their move at a market jump, their exposure to one, and their hedge.
+    """The desk's positions: their exposure to a market jump, their range at one, and their hedge.
 
     A position in the market has a beta of exactly 1; one in a symbol not seen yet has none.
     """
 
-    saved = ("_exposure", "_positions")
+    saved = ("_exposure",)
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
-        self._positions: dict[str, float] | None = None
+        self._seen: dict[str, float] | None = panel.positions
         self._exposure = PortfolioExposure()
 
     def __len__(self) -> int:
         return len(self._symbols)
 
-    def follow(self, bar: Bar) -> bool:
-        """Take the panel's positions, and say whether they have changed by more than their prices."""
-        before, now = self._positions, self._panel.positions
-        if before == now:
-            return False
-        self._positions = dict(now)
-        if before is None:
-            return False
-        if before.keys() != now.keys():
-            return True
-        growth = dict(zip(self._panel.symbols, np.exp(bar.prints.moves).tolist(), strict=True))
-        return not all(
-            notional == before[symbol]
-            or math.isclose(notional, before[symbol] * growth.get(symbol, 1.0), rel_tol=_MARKING_TOLERANCE)
-            for symbol, notional in now.items()
-        )
+    def get_state(self) -> State:
+        return super().get_state() | {"_traded": self._panel.positions is not self._seen}
 
-    def move(self, bar: Bar, betas: Floats) -> dict[str, Any]:
-        """The `book` field of a `market_jump`."""
-        market = float(bar.returns[MARKET])
-        returns = self._held(bar.returns[self._panel.assets], market)
-        expected, actual, covered = portfolio_move(self._notionals, self._held(betas, 1.0), market, returns)
-        money = {"expected": expected, "actual": actual, "excess": actual - expected}
-        if not covered.any():
-            money = dict.fromkeys(money) | {"reason": "no position has both a beta and a fresh price"}
-        return money | self._coverage(covered)
+    def set_state(self, state: State) -> None:
+        super().set_state(state)
+        self._seen = None if state["_traded"] else self._panel.positions
+
+    def take_trade(self) -> bool:
+        """Whether the holdings have changed since the last call. New prices alone are no change."""
+        traded, self._seen = self._panel.positions is not self._seen, self._panel.positions
+        return traded
 
     def learn(self, bar: Bar, continuous: Floats) -> None:
         """Update the estimate of how the positions' residuals move together, from the latest bars."""

@@ -13,7 +13,7 @@ from ....operators.core.arrays import Floats, Ints, widened
 from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
-from ...times import from_datetime
+from ...engine.releases import nanoseconds
 from ..exclusions import Exclusions, Reason, faults, screen
 from ..waiting import Waiting, WaitingJumps
 
@@ -43,10 +43,7 @@ class JumpRecords(Stateful):
         self.waiting = WaitingJumps(due=lambda jump: jump["due"])
         self.exclusions = Exclusions(panel)
         zone = panel.grid.calendar.zone
-        self._announcements = sorted(
-            from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))
-            for moment in self._settings.announcements
-        )
+        self._announcements = sorted(nanoseconds(moment, zone) for moment in self._settings.announcements)
 
     def position(self, end: int, length: float) -> float:
         """How far into a bar its first announcement came; NaN without one."""

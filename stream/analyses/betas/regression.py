@@ -55,7 +55,7 @@ class JumpBetas(Analysis):
     def on_bar(self, bar: Bar, out: Output) -> None:
         assets, records = self.panel.assets, self._records
         revised = self._staleness.update(bar) | records.exclusions.take_change()
-        traded, returns = self._book.follow(bar), records.exclusions.returns(bar)
+        traded, returns = self._book.take_trade(), records.exclusions.returns(bar)
         self._continuous.update(returns[MARKET], bar.sd[MARKET], returns[assets], bar.sd[assets])
         self._hedge.update(bar, returns)
         self._log.announce(bar.end, out)
@@ -105,10 +105,6 @@ class JumpBetas(Analysis):
         market, moves = jump.market.item(0), jump.assets[0]
         found = movers(self._symbols, market, moves, hedge, self._hedge.multiplier, self._settings.movers)
         event["movers"] = jsonable(found)
-        if self._book:
-            event.setdefault("book", jsonable(self._book.move(bar, hedge.beta)))
-        if self._settings.announcements:
-            event.setdefault("scheduled", bool(np.isfinite(jump.position[0])))
         if bar.prints.contradicted:
             self._log.add_false_jump(bar.end, Reason.CONTRADICTED)
             self._log.announce(bar.end, out)

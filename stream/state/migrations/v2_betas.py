@@ -20,7 +20,7 @@ def _allow_retractions(panel: dict[str, Any]) -> None:
 
 def _follow_positions(panel: dict[str, Any]) -> None:
     if betas := panel["analyses"].get("betas"):
-        betas["_book"]["_positions"] = None
+        betas["_book"]["_traded"] = False
 
 
 def _add_exclusions_and_staleness(panel: dict[str, Any]) -> None:

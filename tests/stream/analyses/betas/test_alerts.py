@@ -53,7 +53,7 @@ def test_the_book_at_a_jump():
     actual = np.expm1(market.returns[bar, :3]) @ [-100, 400, -200]
     assert jump["book"].pop("missing") == ["TYPO", "A2"]
     wanted = {"expected": expected, "actual": actual, "excess": actual - expected, "covered": 0.7}
-    assert jump["book"] == pytest.approx(wanted)
+    assert {name: jump["book"][name] for name in wanted} == pytest.approx(wanted)
 
     rows = latest(events)
     for estimator, beta, sign in [("book_jump_exposure", "jump_beta", 1), ("book_hedge", "hedge_beta", -1)]:

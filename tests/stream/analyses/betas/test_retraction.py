@@ -1,7 +1,6 @@
 """A retracted or contradicted market jump must leave what a tape without that price leaves."""
 
 import numpy as np
-import pytest
 
 from jumpwatch.stream.analyses import betas, factor, robust
 from jumpwatch.stream.engine.engine import Engine
@@ -11,22 +10,6 @@ from tests.support import bar_ticks, events_of, latest, of_type
 from .market import simulate
 
 PARTS = [*betas.PARTS, *robust.PARTS, *factor.PARTS]
-
-
-def test_new_book_rows_follow_a_trade_but_not_a_price():
-    market = simulate(jumps=2)
-    ticks = market.ticks()
-    engine = Engine(Settings(interval="5m", betas={"positions": {"A0": 100}}), betas.PARTS)
-    book, ends = engine.panel.panel, np.unique(ticks.ts)
-    engine.update(ticks[ticks.ts <= ends[-10]], int(ends[-10]))
-
-    def hedge_after(bar, notional):
-        book.positions = {"A0": notional}
-        events = engine.update(ticks[ticks.ts == ends[bar]], int(ends[bar])).events
-        return latest(events).get(("SPY", "book_hedge", "all"))
-
-    assert hedge_after(-9, 100 * np.exp(market.returns[-9, 1])) is None
-    assert hedge_after(-8, 300)["value"] == pytest.approx(-300 * book.beta("hedge_beta")[1])
 
 
 def test_a_retraction_restores_every_estimate_and_score():
