@@ -5,9 +5,10 @@ import numpy as np
 from ..core.arrays import Floats
 
 # At a market jump a beta strays by about this much, so a large market move widens every name's band.
-_STRAY, _STRAY_UNKNOWN = 0.3, 1.0
+_STRAY, _STRAY_UNKNOWN = 0.2, 1.0
 _LEAST_CROWD = 8
-_NORMAL_MEDIAN = 0.6745
+# The median absolute score of ordinary bars is at most 0.67, and seldom over this.
+_USUAL_MEDIAN = 1.0
 
 
 def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) -> tuple[Floats, Floats]:
@@ -19,7 +20,7 @@ def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) ->
     >>> sizes, ones = np.array([-0.02, -0.08]), np.ones(2)
     >>> excess, z = own_jump_scores(sizes, -0.02 * ones, ones, 0.002 * ones)
     >>> excess.round(2), z.round(1)
-    (array([ 0.  , -0.06]), array([ 0. , -9.5]))
+    (array([ 0.  , -0.06]), array([  0. , -13.4]))
     """
     present = sizes[~np.isnan(sizes)]
     market = np.where(np.isnan(market), np.median(present) if len(present) > 2 else 0.0, market)
@@ -28,5 +29,5 @@ def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) ->
     stray = np.where(unknown, _STRAY_UNKNOWN, _STRAY * np.fmax(np.abs(betas), 1.0)) * market
     z = excess / np.hypot(sd, stray)
     scored = np.abs(z[~np.isnan(z)])
-    crowd = float(np.median(scored)) / _NORMAL_MEDIAN if len(scored) >= _LEAST_CROWD else 1.0
+    crowd = float(np.median(scored)) / _USUAL_MEDIAN if len(scored) >= _LEAST_CROWD else 1.0
     return excess, z / max(crowd, 1.0)

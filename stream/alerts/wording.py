@@ -68,6 +68,7 @@ def _moves(events: Sequence[Event]) -> Words:
     else:
         moved = f"{_percent(first['size'])}{_duration(first)}" if "since" in first else _move(first)
         phrase = f"{first['symbol']} {moved} to {_price(first['price'])}"
+        phrase += f", book {_money(book_move['profit'])}" if book_move else ""
     # A jump that an earlier release saved has neither a duration nor a rank.
     details = [*(_rarity(first) if "since" in first else ()), *_release(events)]
     if book_move:
@@ -81,6 +82,8 @@ def _moves(events: Sequence[Event]) -> Words:
         details += _book(f"Book {_money(book['actual'])}{part}. ", book, first["symbol"])
     elif book:
         details += _unpriced(book)
+    if abs(first.get("since_close", first["size"]) - first["size"]) > abs(first["size"]) / 10:
+        details.append(f"{first['symbol']} is {_percent(first['since_close'])} since the last close.")
     if jump and jump is not first and jump.get("since") != first["since"]:
         details.append(f"The last bar was a jump of {_move(jump)}.")
     details += [f"{_index_move(event)}." for event in events if event["type"] == "volatility_jump"]
@@ -153,7 +156,7 @@ def _book(opening: str, book: dict[str, Any], market: str) -> list[str]:
 def _unpriced(book: dict[str, Any]) -> list[str]:
     stale = book.get("stale", [])
     missing = [name for name in book.get("missing", ()) if name not in stale]
-    lines = [f"Stale, with no price lately: {_listed(stale)}"] if stale else []
+    lines = [f"Stale, so estimated from the market: {_listed(stale)}"] if stale else []
     return lines + ([f"Left out, for want of a price or a beta: {_listed(missing)}"] if missing else [])
 
 
@@ -165,7 +168,7 @@ def _asset_jumps(events: Sequence[Event]) -> Words:
         return Words(f"{len(jumps)} names jumped, {moves[0]} the most", [_listed(moves), *_release(jumps)])
     details = [*_rarity(first), *_release(jumps)]
     if first["basis"] == "bars":
-        details.append(f"{_percent(first['excess'])} of it is beyond what the market explains.")
+        details.append(f"{_percent(first['excess'])} beyond what the market explains.")
     within = _duration(first) if first["basis"] == "bars" else " within seconds"
     return Words(f"{first['symbol']} {_percent(first['size'])}{within}", details)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...operators.betas.portfolio import portfolio_move
-from ...operators.core.arrays import Bools, Floats
+from ...operators.core.arrays import Bools, Floats, widened
 from ...operators.core.state import State
 from ...operators.detection.large_moves import LargeMoves, Report
 from ..times import MINUTE
@@ -25,8 +25,8 @@ _FRESH = np.ones(1, np.bool_)
 class BookMoves(Watch):
     """Emits `book_move`: the large-move rule on the book's profit over its gross notional.
 
-    When the positions change, the profit is also divided by the new book's risk over the first book's,
-    on recent bars. So the typical day that has been learned holds for the new book at once.
+    When the positions change, the profit is also divided by the new book's risk over the first book's.
+    So the typical day that has been learned holds for the new book at once.
     """
 
     name = "book_moves"
@@ -213,16 +213,17 @@ class BookMoves(Watch):
         return float(profits.sum())
 
     def _relative_risk(self, weights: Floats) -> float:
+        """From each name's typical day, and the correlations of the latest bars."""
         history, symbols = self.panel.history, self.panel.symbols
         new = dict(zip(self.book.names, weights.tolist(), strict=True))
         bars = history.window(history.count - _RISK_BARS, history.count)
-        returns = np.nan_to_num(
-            np.where(np.abs(bars.returns) > self.screen.scale * bars.sd, 0.0, bars.returns)
-        )
-        vectors = [
-            [book.get(name, 0.0) for name in symbols[: returns.shape[1]]] for book in (new, self._reference)
-        ]
-        profits = np.array(vectors) @ returns.T
+        scores = np.nan_to_num(bars.returns / bars.sd)
+        scores[np.abs(scores) > self.screen.scale] = 0.0
+        width = scores.shape[1]
+        spread = np.sqrt((scores**2).sum(axis=0))
+        sizes = np.nan_to_num(widened(self.typical.read(), width)) / np.where(spread > 0, spread, np.inf)
+        books = [[book.get(name, 0.0) for name in symbols[:width]] for book in (new, self._reference)]
+        profits = np.einsum("bj,tj->bt", np.array(books) * sizes, scores)
         if np.count_nonzero(profits, axis=1).min() < _LEAST_RISK_BARS:
             self._reference = new
             return 1.0

@@ -47,6 +47,10 @@ class MarketMoves(Watch):
                 size=move.size,
                 price=bar.prices.item(MARKET) / (math.exp(inside) if at_open else 1.0),
                 status="supported" if at_open else prints.status(MARKET),
+                **{
+                    "since_close": each.size - (inside if at_open else 0)
+                    for each in horizons.moves.since_close()
+                },
                 **horizons.fields(report, bar, typical_day),
                 **self._book.over(move.since, move.until),
             )
