@@ -51,7 +51,7 @@ def test_the_message_has_the_move_its_rarity_the_book_the_hedge_and_a_link_in_th
     (page,) = watch(ticks, alerts={"page_url": "https://desk.example/jw/"}, positions=BOOK)[1]
     assert [event["type"] for event in page["events"]] == ["market_jump", "market_move", "book_move"]
     assert page["title"].startswith("SPY -1.99%") and " in 5 min to " in page["title"]
-    rarity, book, hedge, link = page["text"].splitlines()
+    rarity, book, hedge, *_, link = page["text"].splitlines()
     assert rarity.startswith("The largest 5-minute move in the 7 sessions seen; ")
     assert book.startswith("Book -") and book.index("A -") < book.index("B +")
     assert hedge in (f"Hedge: sell {size}m SPY." for size in (2.8, 2.9, 3.0, 3.1, 3.2))

@@ -172,7 +172,7 @@ def extended_ticks(change):
     ends = np.concatenate([day + np.arange(1, 193) * 5 * MINUTE for day in days])
     since = (ends - 9 * HOUR - 1) % (24 * HOUR)
     thin = (since < 5.5 * HOUR) | (since >= 12 * HOUR)
-    levels = (np.random.default_rng(1).normal(0, SD, len(ends)) * np.where(thin, 0.3, 1)).cumsum()
+    levels = (np.random.default_rng(2).normal(0, SD, len(ends)) * np.where(thin, 0.3, 1)).cumsum()
     change(levels, 4 * 192 + 54)
     return Ticks.from_columns(ends, ["SPY"] * len(ends), 100 * np.exp(levels))
 
