@@ -32,7 +32,8 @@ class MarketMoves(Watch):
             return
         level, inside = prints.levels.item(MARKET), bar.returns.item(MARKET)
         # A feed that still shows the last close has not opened.
-        if math.isnan(bar.prices.item(MARKET)) or (horizons.is_resuming and prints.moves.item(MARKET) == 0):
+        unopened = horizons.is_resuming and prints.moves.item(MARKET) == 0 and bar.market_jump is None
+        if unopened or math.isnan(bar.prices.item(MARKET)):
             return
         self._waiting = MARKET in prints.suspects
         typical_day = self.typical.read_one(MARKET)
