@@ -10,6 +10,7 @@ from .options import CalendarName, Config, Host, Hours, Interval, Port, Threshol
 from .simulate import Assets, Days, Seed, scenario_from
 
 if TYPE_CHECKING:
+    from ..engine.output import Event
     from ..settings import Settings
     from ..simulation import Scenario
 
@@ -75,18 +76,27 @@ def _play(scenario: "Scenario", settings: "Settings", out: Path, speed: float) -
 def _replay(scenario: "Scenario", settings: "Settings", out: Path) -> None:
     from ..backtest.replay import replay
     from ..simulation import SimulatedMarket
+    from ..simulation.truth import score_moves
+    from ..times import parse_duration, parse_time
     from .console import ReplayConsole
 
-    market = SimulatedMarket(scenario, settings)
+    market, moves = SimulatedMarket(scenario, settings), []
     with ReplayConsole(settings) as console:
+
+        def show(events: list["Event"]) -> None:
+            moves.extend(parse_time(event["ts"]) for event in events if event["type"] == "market_move")
+            console.show_events(events)
+
         console.say(
             f"Simulating {market.scenario.days} sessions of {len(market.names)} symbols. "
             "The first run compiles for a few seconds."
         )
-        result = replay(
-            market, settings, out, on_events=console.show_events, on_progress=console.show_progress
-        )
+        result = replay(market, settings, out, on_events=show, on_progress=console.show_progress)
     console.show_results(result, out)
     used = result.summary["detection"]["threshold"]
     score = next(row for row in result.summary["thresholds"] if row["threshold"] == used)
     console.say("Found {found} of {planted} planted market jumps, with {false} false alerts.".format(**score))
+    planted = [*market.truth["gaps"], *market.truth["slides"]]
+    if planted:
+        found = score_moves(moves, planted, parse_duration(result.summary["settings"]["interval"]))
+        console.say(f"Found {found} of {len(planted)} planted gaps and slides.")

@@ -18,6 +18,7 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     done = jumpwatch("demo", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Found 10 of 10 planted market jumps, with 0 false alerts." in done.stdout
+    assert "Found 2 of 2 planted gaps and slides." in done.stdout
     files = {path.name for path in (tmp_path / "demo-out").iterdir()}
     assert files == {"events.jsonl", "estimates.csv", "summary.json", "report.html"}
     kinds = {event["type"] for event in read_events(tmp_path / "demo-out")}

@@ -15,6 +15,7 @@ from tests.support import events_of, of_type, run_engine
 
 MONDAY = date(2025, 2, 3)
 FX = Settings(calendar="24/5", interval="1m")
+EXTENDED = Settings(hours="extended", interval="5m")
 STOCKS = Settings(interval="1m")
 
 
@@ -73,6 +74,28 @@ def test_a_currency_feed_that_dies_is_reported_by_day_and_by_night():
         (3, "06:10"),
         (4, "21:03"),
     ]
+
+
+def test_quiet_in_extended_hours_is_no_problem_and_leaves_the_session_as_strict():
+    quiet = [(day, clock, 10) for day in range(5) for clock in ("05:00", "09:15", "19:50")]
+    assert reports(EXTENDED, 8, [*quiet, (4, "09:35", 5), (7, "05:00", 60)]) == [(4, "09:40"), (7, "05:30")]
+
+
+def test_a_feed_that_died_before_the_open_is_reported_again_at_it():
+    found = problems(EXTENDED, tape(EXTENDED, 5, [(4, "08:00", 120)]))
+    assert [(e["kind"], e["ts"][11:16]) for e in found] == [
+        ("silent", "13:10"),
+        ("silent", "14:35"),
+        ("gap", "15:05"),
+    ]
+    assert {e["since"] for e in found} == {"2025-02-07T13:00:00Z"}
+
+
+def test_the_gap_after_a_halt_at_the_open_has_its_size():
+    ticks = tape(STOCKS, 2, [(1, "09:30", 15)])
+    ticks.price[390:] *= 0.93
+    _, gap = problems(STOCKS, ticks)
+    assert gap["size"] == pytest.approx(np.log(ticks.price[390] / ticks.price[389]))
 
 
 def test_what_was_learnt_survives_a_restart_inside_a_silence():
