@@ -39,6 +39,7 @@ def plan_moves(
     rng = np.random.default_rng([scenario.seed, 1])
     sessions = [list(group) for _, group in groupby(segments, key=lambda segment: segment.session)]
     typical_day = math.sqrt(daily_sd**2 + scenario.jumps * (scenario.jump_size * bar_sd) ** 2)
+    typical_day *= 1 + 0.8 * min(scenario.volatility_jumps, 1)  # Most volatility jumps are rises.
     free = list(range(_QUIET_SESSIONS, len(sessions)))
 
     def choose(candidates: list[int], count: int, days: float) -> list[tuple[int, float]]:

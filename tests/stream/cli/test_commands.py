@@ -20,7 +20,7 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     assert "Found 10 of 10 planted market jumps, with 0 false alerts." in done.stdout
     assert "Found 2 of 2 planted gaps and slides." in done.stdout
     files = {path.name for path in (tmp_path / "demo-out").iterdir()}
-    assert files == {"events.jsonl", "estimates.csv", "summary.json", "report.html"}
+    assert files == {"events.jsonl", "alerts.jsonl", "estimates.csv", "summary.json", "report.html"}
     kinds = {event["type"] for event in read_events(tmp_path / "demo-out")}
     assert {"jump_warning", "volatility_jump_checked", "cojump", "inference", "factor_test"} <= kinds
 
