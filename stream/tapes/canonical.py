@@ -10,10 +10,10 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from ..engine.ticks import Ticks
+from ..parsing.vocabulary import CANONICAL
 from ..times import EARLIEST, LATEST
 from .sources import Source, blaming
 from .symbols import Symbols
-from .vocabulary import CANONICAL
 
 _MAX_GROUP = 1 << 21
 

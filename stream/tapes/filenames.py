@@ -7,8 +7,8 @@ from datetime import date
 from pathlib import PurePath
 from urllib.parse import unquote
 
+from ..parsing.vocabulary import SYMBOL, key
 from .sources import SUFFIXES
-from .vocabulary import SYMBOL, key
 
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 _PARTITIONED_DATE = re.compile(r"year=(\d{4})()-month=(\d\d?)-day=(\d\d?)")
@@ -19,8 +19,8 @@ _FILLER = re.compile(
     rf"\d+{_UNIT}|[mhd]\d{{1,2}}|v\d|q[1-4]|\d{{1,3}}|1440|(?:19|20)\d\d|\d{{7,}}(?:t\d+z?)?|(?:19|20)\d\d[01]\d"
     r"|(?:agg)?trades?|quotes?|ticks?|bars?|prices?|candles?(?:ticks?)?|klines?|ohlcv?\d*m?|aggs?|tapes?"
     r"|min|minutes?|seconds?|hour(?:ly)?|day|daily|intraday|histor(?:y|ical)|data|dat|ascii|mt|samples?|export"
-    r"|raw|clean|full|(?:un)?adjusted|copy|final|new|old|test|train|part\d*|message|stocks?|equity|files?"
-    r"|input|output|tmp|temp|downloads?|csv|to|from|utc|bid|ask|last|rth|original|bookticker|scid|bardata"
+    r"|raw|clean|full|(?:un)?adjusted|copy|final|new|old|test|train|part\d*|sheet\d*|message|stocks?"
+    r"|equity|files?|input|output|tmp|temp|downloads?|csv|to|from|utc|bid|ask|last|rth|original|bookticker|scid|bardata"
     r"|tvc|bats|nasdaq|nyse|amex|cboe|binance|coinbase|oanda|dly",
     re.IGNORECASE,
 )

@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError
-from .vocabulary import KNOWN, key
+from ..parsing.vocabulary import KNOWN, key
 
 
 def is_frame(value: object) -> bool:

@@ -5,9 +5,11 @@ from functools import cache
 
 from ..calendars import Calendar
 from ..errors import InputError
+from ..parsing.dates import UnknownDateOrder
+from ..parsing.findings import Findings, NoRows, NotATape
+from ..parsing.stamps import order_in
 from ..settings import Settings
 from .filenames import symbol_in
-from .findings import Findings, NoRows, NotATape
 from .formats import Table, open_table
 from .layouts import Plan, make_plan
 from .parts import Part
@@ -17,10 +19,8 @@ from .sources import Scratch, Source, blaming
 from .spool import Spool
 from .symbols import Symbols
 from .timing.bars import pooled
-from .timing.dates import UnknownDateOrder
 from .timing.labels import Label
 from .timing.sessions import Sessions
-from .timing.stamps import order_in
 
 
 class Loader:
@@ -102,6 +102,7 @@ class Loader:
                 return self._read(source, order)
             raise
         part.zone, part.flat, part.used_symbol_option = reader.zone, reader.flat, reader.used_symbol_option
+        part.splitting = [n for n, ranges in reader.ranges.items() if ranges.apart()]
         part.contracts = reader.contracts
         if part.contracts.too_many:
             part.contracts = Contracts()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError
+from ..parsing.findings import BAD_ROW, Findings, quote, quote_all
 from ..settings.tapes import TapeSettings
 from ..times import DAY, HOUR, LATEST, MINUTE, SECOND, format_duration
-from .findings import BAD_ROW, Findings, quote_all
 from .layouts import Plan
+from .mixing import leaps
 from .rolls import Contracts, Span
 from .spool import Records, Run, Spool, in_order
 from .timing.bars import ENOUGH_STEPS, Steps, count_steps, pooled
@@ -18,7 +19,6 @@ from .timing.labels import Label, Labels
 from .timing.sessions import Sessions
 
 _TOLERATED_BAD_ROWS = 10
-_WILD_MOVE = 0.05
 
 
 @dataclass
@@ -44,6 +44,8 @@ class Part:
     zone: str | None = None
     flat: bool = True
     used_symbol_option: bool = False
+    splitting: list[int] = field(default_factory=list)
+    """Unexplained columns whose values each have prices of their own."""
     _labels: Labels = field(default_factory=lambda: Labels(None, None))
     _shown: Label | None = None
     _descents: int = 0
@@ -249,14 +251,15 @@ class Part:
             )
 
     def _check_one_symbol(self, records: Records) -> None:
-        prices = records["price"][records["price"] > 0]
-        wild = np.abs(np.diff(np.log(prices))) > _WILD_MOVE
-        if wild.sum() < 3 or wild.mean() < 0.25:
+        names = [self.plan.names[n] or str(n + 1) for n in self.splitting or self.plan.spare_text]
+        if leaps(records["price"]):
+            cause = "the price leaps from row to row, as if the file held several symbols"
+        elif self.splitting:
+            cause = f"the prices differ by {quote(names[0])}, as if the file held several symbols"
+        else:
             return
-        cause = "the price leaps from row to row, as if the file held several symbols"
-        if self.plan.spare_text and not self.used_symbol_option:
+        if names and not self.used_symbol_option:
             raise InputError(
-                f"{cause}; give --symbol-column (one of {quote_all(self.plan.spare_text)}), "
-                "or --symbol if it holds one"
+                f"{cause}; give --symbol-column (one of {quote_all(names)}), or --symbol if it holds one"
             )
         self.findings.warn(f"{cause} or the wrong column were read; see --symbol-column and --price-column")

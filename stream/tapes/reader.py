@@ -11,23 +11,25 @@ import pyarrow as pa
 from ...operators.core.arrays import Bools, Floats, Ints
 from ..calendars import Calendar
 from ..errors import InputError
+from ..parsing import vocabulary
+from ..parsing.cells import MISSING, as_listed, as_mask, as_text, cell_at, compute, distinct, matches
+from ..parsing.dates import DateReader
+from ..parsing.findings import BAD_ROW, Findings, quote
+from ..parsing.numbers import NumberReader
+from ..parsing.stamps import TimeReader
+from ..parsing.zones import UNCLEAR, zone_named
 from ..settings import Settings
 from ..times import SECOND
-from . import vocabulary
-from .cells import MISSING, as_listed, as_mask, as_text, cell_at, compute, distinct, matches
 from .filenames import date_in, symbol_in
-from .findings import BAD_ROW, Findings, quote
 from .formats import Block, Table
 from .layouts import Plan
-from .numbers import NumberReader
+from .layouts.side_by_side import side_by_side
+from .mixing import PriceRanges
 from .quotes import TopOfBook
 from .rolls import Contracts
 from .sources import Source
 from .spool import Records, records_of
 from .symbols import NO_SYMBOL, Codes, Symbols
-from .timing.dates import DateReader
-from .timing.stamps import TimeReader
-from .timing.zones import UNCLEAR, zone_named
 
 _MISSING = "(?i:" + "|".join(map(re.escape, sorted(MISSING))) + ")"
 _UNDEFINED = 9e18  # Binary formats write the largest integer for no price.
@@ -56,6 +58,7 @@ class RowReader:
         self.zone: str | None = None
         self.flat = True
         self.contracts = Contracts()
+        self.ranges = {n: PriceRanges() for n in plan.spare_text}
         self.used_symbol_option = False
         self._times = TimeReader(
             plan.holds,
@@ -99,6 +102,7 @@ class RowReader:
             self._drop(alive, ~matches(as_text(block.columns[n]), rule.keep), rule.reason)
         if self._numbers.mark == "comma":
             self._findings.note("the decimal mark is a comma")
+        self._check_prices(block, prices, alive)
         if plan.wide:
             return self._wide(block, ts, prices, alive)
 
@@ -108,6 +112,9 @@ class RowReader:
         )
         if plan.contract is not None:
             self.contracts.add(ts[alive], codes[alive], block.columns[plan.contract].filter(pa.array(alive)))
+        for n, ranges in self.ranges.items():
+            priced = alive & (price > 0)
+            ranges.add(ts[priced], as_listed(block.columns[n]).filter(pa.array(priced)), price[priced])
         opens = self._opens(block, plan.prices[0], price)
         if plan.range and (self.flat or plan.opens):
             high, low = (self._numbers.read(block.columns[n]) for n in plan.range)
@@ -118,6 +125,18 @@ class RowReader:
         if not (opened := alive & (opens > 0)).any():
             return records
         return np.append(records, records_of(ts[opened], ~codes[opened], opens[opened] / plan.scale))
+
+    def _check_prices(self, block: Block, prices: list[Floats], alive: Bools) -> None:
+        plan = self._plan
+        for own, first in plan.own_times.items():
+            times, others = as_text(block.columns[own]), as_text(block.columns[first])
+            if (as_mask(compute.not_equal(times, others)) & ~matches(times, "")).any():
+                raise side_by_side(*sorted((first, own)))
+        if not (plan.canonical or plan.sides) and any((values[alive] < 0).any() for values in prices):
+            self._findings.warn(
+                "some prices have a minus sign, and a replay skips those; "
+                "if the signs only mark a rise or a fall, take them off"
+            )
 
     def _opens(self, block: Block, n: int, closes: Floats) -> Floats:
         """The opens of the closes in column `n`. NaN where there is none: a bad open costs no row."""

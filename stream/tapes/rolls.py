@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...operators.core.arrays import Ints
+from ..parsing.cells import MISSING, as_text, distinct
 from ..times import DAY, format_time, to_datetime
-from .cells import MISSING, as_text, distinct
 from .symbols import Codes
 
 _MICROSECOND = 1000

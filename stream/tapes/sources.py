@@ -1,6 +1,7 @@
 """From what the user typed to streams of bytes: folders, globs, archives, compression and pipes."""
 
 import bz2
+import csv
 import errno
 import glob
 import gzip
@@ -21,6 +22,7 @@ from typing import IO, Any, cast
 import pyarrow as pa
 
 from ..errors import InputError
+from ..parsing.workbook import is_workbook, read_sheets
 from .frames import as_arrow, is_frame
 
 SUFFIXES = frozenset(
@@ -51,6 +53,7 @@ SUFFIXES = frozenset(
         ".xz",
         ".zip",
         ".xlsx",
+        ".xlsm",
         ".xls",
     ]
 )
@@ -228,10 +231,34 @@ def _unpack(source: Source, scratch: Scratch, depth: int) -> list[Source]:
     if depth == _MAX_NESTING:
         raise InputError(f"it is packed more than {_MAX_NESTING} levels deep; unpack it first")
     source = source if unpacker else scratch.on_disk(source)
+    if not unpacker and (sheets := _sheets(source, scratch)):
+        return sheets
     inner = [_through(source, unpacker)] if unpacker else _members(source)
-    if inner == [source]:  # A workbook, which is refused when it is opened.
+    if inner == [source]:  # A workbook that is empty or not Excel's, which is refused when it is opened.
         return inner
     return [found for member in inner for found in _unpack(member, scratch, depth + 1)]
+
+
+def _sheets(source: Source, scratch: Scratch) -> list[Source]:
+    """Each sheet of a workbook that holds anything, as CSV."""
+    found: dict[str, Path] = {}
+    with source.open() as file:
+        for title, rows in read_sheets(file) if is_workbook(file) else ():
+            with io.TextIOWrapper(scratch.new_file(), "utf-8", newline="") as copy:  # type: ignore[type-var]
+                writer = csv.writer(copy)
+                for row in rows:
+                    writer.writerow(row)
+                    if row:
+                        found[title] = found.get(title) or Path(copy.name)
+    if len(found) == 1:
+        return [stored_at(source, *found.values())]
+    return [
+        stored_at(
+            Source(f"{source.name}/{title}", (source.path or PurePath()) / title, source.open, named=False),
+            copy,
+        )
+        for title, copy in found.items()
+    ]
 
 
 def _through(source: Source, unpacker: Callable[[IO[bytes]], Any]) -> Source:

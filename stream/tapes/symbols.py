@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..engine.ticks import MAX_SYMBOL_LENGTH
 from ..errors import InputError
-from .findings import quote, quote_all
-from .vocabulary import UNDECODED
+from ..parsing.findings import quote, quote_all
+from ..parsing.vocabulary import UNDECODED
 
 Codes = NDArray[np.int32]
 NO_SYMBOL = -1

@@ -12,15 +12,15 @@ import numpy as np
 
 from ...operators.core.arrays import Ints
 from ..engine.ticks import Ticks
+from ..parsing.findings import MAX_PROBLEMS, gather, quote
+from ..parsing.vocabulary import CONTRACT_NUMBER, key
 from ..settings import Settings
 from ..settings.tapes import TapeSettings
 from ..times import MINUTE, format_duration
 from .canonical import chained_groups, read_groups
-from .findings import MAX_PROBLEMS, gather, quote
 from .sources import Scratch, Source, find_sources
 from .spool import BATCH
 from .symbols import Codes, Symbols
-from .vocabulary import CONTRACT_NUMBER, key
 
 if TYPE_CHECKING:
     from .parts import Part

@@ -1,5 +1,6 @@
-from datetime import datetime
+from datetime import UTC, datetime
 
+import openpyxl
 import pytest
 
 from jumpwatch.stream.errors import InputError
@@ -42,3 +43,68 @@ def test_settings_from_files_survive_a_dump_without_them(saved):
     book.unlink()
     news.unlink()
     assert Settings.model_validate_json(settings.model_dump_json()).betas == betas
+
+
+BOOK = {"AAPL": 250000, "SUM": -100000}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "symbol,notional\nAAPL,250000\nSUM,-100000\nTotal,150000\nPrices as of 4 pm\n",
+        "Positions, 14 March\n\nTicker;Market Value (USD)\nAAPL;250.000,00\nSUM;100.000-\n;150.000\n",
+        "Book on Monday\nAAPL,250000\nSUM,-100000\nGross,350000\n",
+        "desk,symbol,side,notional\nGrand Total,,,150000\na,AAPL,Long,250000\nb,SUM,Short,100000\n",
+    ],
+)
+def test_titles_totals_and_sides_are_no_positions(saved, content):
+    assert read_book(saved(content)) == (BOOK, {})
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("symbol,notional (USD m)\nAAPL,2.5\n", "may be scaled"),
+        ("symbol,notional,side\nAAPL,-5,long\n", "does not fit"),
+        ("symbol,notional\nTotal,9\nAAPL,5\n", "do not add up"),
+        ("symbol,notional,desk\nAAPL,500,a\nGS,25", "half written"),
+        ("AAPL US Equity\nGS,25\n", "line 1"),
+        ("AAPL,1\nGS,25\n".encode("utf-16")[:-3], "half written"),
+    ],
+)
+def test_a_book_that_could_be_misread_is_refused(saved, content, words):
+    with pytest.raises(InputError, match=words):
+        read_book(saved(content))
+
+
+def test_a_guessed_code_page_is_warned_of(saved, caplog):
+    assert read_book(saved("Café,5\n".encode("cp1252")))[0] == {"Café": 5}
+    assert "'Café' is a guess" in caplog.text
+
+
+def test_a_book_is_read_from_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.worksheets[0].append(["Made on 14 March"])
+    sheet = book.create_sheet("Book")
+    for row in [("symbol", "notional"), *BOOK.items(), ("GS", 1.125)]:
+        sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert read_book(tmp_path / "book.xlsx")[0] == BOOK | {"GS": 1.125}
+
+
+@pytest.mark.parametrize(
+    ("content", "zone"),
+    [
+        ("event,time\nFOMC,14 Mar 2024 12:50\n", None),
+        ("Releases for 2024\nTime,Event,Date\n12:50 PM,FOMC,March 14 2024\n", None),
+        ("March 14, 2024,12:50,FOMC\n", None),
+        ("updated,event,date,time\n2024-01-02 09:00,FOMC,45365,12:50\n", None),
+        ("event,time (UTC)\nFOMC,2024-03-14 12:50\n", UTC),
+        ("event,time\nFOMC,2024-03-14 08:50 ET\n", UTC),
+        ("event,time,timezone\nFOMC,14.03.2024 13:50,Europe/Berlin\n", UTC),
+        ("timestamp,event\n1710420600,FOMC\n", UTC),
+    ],
+)
+def test_announcements_are_spelt_as_tapes_are(saved, content, zone):
+    names = Settings(betas={"announcements": saved(content)}).betas.announcement_names
+    assert names == {datetime(2024, 3, 14, 12, 50, tzinfo=zone): "FOMC"}

@@ -1,7 +1,7 @@
 """File formats, each told by its first bytes and opened as a `Table`."""
 
+from ...parsing.findings import NotATape
 from ...settings.tapes import TapeSettings
-from ..findings import NotATape
 from ..sources import Scratch, Source
 from .columnar import open_arrow, open_frame, open_parquet
 from .databento import as_csv
@@ -12,7 +12,7 @@ from .table import Block, Table
 
 __all__ = ["Block", "Table", "open_table"]
 
-_WORKBOOK = "it is a spreadsheet workbook; save the sheet as CSV"
+_WORKBOOK = "it is a workbook that is empty or not .xlsx; save the sheet as CSV or .xlsx"
 _REFUSED = {
     b"PK\x03\x04": _WORKBOOK,
     b"\xd0\xcf\x11\xe0": _WORKBOOK,

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import ipc, parquet
 
-from ..cells import as_text
-from ..findings import Findings
+from ...errors import InputError
+from ...parsing.cells import as_text, matches
+from ...parsing.findings import Findings, quote
 from ..sources import Source
 from .table import SAMPLE_ROWS, Block, Table
 
@@ -65,12 +66,29 @@ def typed_table(names: list[str], batches: Batches) -> Table:
     def blocks(wanted: Sequence[int], _: Findings) -> Iterator[Block]:
         done = 0
         for columns in batches(wanted, min(_BLOCK_ROWS, 1 + _BLOCK_CELLS // len(wanted))):
+            for index, column in zip(wanted, columns, strict=True):
+                _refuse_binary(names[index], column)
             lines = np.arange(done + 1, done + 1 + len(columns[0]))
             done += len(lines)
             yield Block(dict(zip(wanted, map(_plain, columns), strict=True)), lines, exact=True)
 
     first = next(batches(range(len(names)), SAMPLE_ROWS), []) if names else []
     return Table([name.strip() for name in names], [_sample(column) for column in first], blocks, "row")
+
+
+def _refuse_binary(name: str, column: pa.Array) -> None:
+    """Some writers store text as bytes, which is fine. Others pack numbers in a way of their own."""
+    if "binary" not in str(column.type):
+        return
+    try:
+        if not matches(as_text(column.slice(0, SAMPLE_ROWS)), r"(?s).*[\x00-\x08].*").any():
+            return
+    except pa.ArrowInvalid:
+        pass
+    raise InputError(
+        f"the column {quote(name)} is binary ({column.type}), not numbers or text; "
+        "export it as plain numbers with the program that wrote it"
+    )
 
 
 def _plain(column: pa.Array) -> pa.Array:

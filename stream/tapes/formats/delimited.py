@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from ...parsing.findings import Findings, NoRows, quote
 from ...settings.tapes import TapeSettings
-from ..findings import Findings, NoRows, quote
 from ..sources import Source
 from .header import Shape, find_shape
 from .lines import MAX_QUOTED_LINES, line_blocks

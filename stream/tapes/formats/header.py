@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from statistics import median
 
 from ...errors import InputError
-from .. import vocabulary
-from ..cells import kind_of, usual_kind
-from ..findings import NoRows, NotATape, quote, quote_all
-from ..vocabulary import key
+from ...parsing import vocabulary
+from ...parsing.cells import kind_of, usual_kind
+from ...parsing.findings import NoRows, NotATape, quote, quote_all
+from ...parsing.vocabulary import key
 
 _SEPARATORS = (",;\t|", " ~^!#@*&\x01\x1f:/")
 _MAX_PREAMBLE = 100
@@ -148,7 +148,9 @@ def _stacked_names(rows: list[Row], width: int) -> Row | None:
         is_grid = len(pairs) == len(set(fields[1:])) * len(set(tickers[1:]))
         named = key(tickers[0]) or all(vocabulary.TICKER.fullmatch(cell) for cell in tickers[1:])
         if labelled and named and is_grid and 2 * known >= width - 1:
-            return ["time", *(f"{a}|{b}" for a, b in zip(fields[1:], tickers[1:], strict=True))]
+            # The index's name has a row of its own.
+            time = next((row[0] for row in rows[-1:] if row[:1] == ["ts"] and not any(row[1:])), "time")
+            return [time, *(f"{a}|{b}" for a, b in zip(fields[1:], tickers[1:], strict=True))]
     return None
 
 

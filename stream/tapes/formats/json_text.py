@@ -12,17 +12,20 @@ import pyarrow as pa
 from pyarrow import json as arrow_json
 
 from ...errors import InputError
+from ...parsing.cells import kind_of
+from ...parsing.findings import Findings, NotATape, quote
+from ...parsing.vocabulary import TICKER, TIME, key
 from ...settings.tapes import TapeSettings
-from ..cells import kind_of
-from ..findings import Findings, NotATape, quote
 from ..sources import MAX_DOCUMENT, Source
-from ..vocabulary import TICKER, TIME, key
-from .lines import line_blocks, utf8_chunks
+from .lines import first_text, line_blocks, utf8_chunks
 from .table import SAMPLE_ROWS, Block, Table
 
 Record = dict[str, Any]
 _MAX_DEPTH = 4
 _MAX_LISTED = 16
+_PAYLOADS = ("payload", "value", "message", "data")
+_TIMES = frozenset(TIME)
+_EPOCH = re.compile(r"\d{10,19}(\.\d*)?")
 
 
 def looks_like_json(text: str) -> bool:
@@ -42,11 +45,15 @@ def open_json(source: Source, settings: TapeSettings) -> Table:
 
 def _open_lines(source: Source, settings: TapeSettings, sample: list[Record]) -> Table:
     names = _names(sample)
+    # Arrow would read an envelope's fields in place of the payload's.
+    wrapped = re.search(
+        rf'"({"|".join(_PAYLOADS)})"\s*:\s*"?[{{[]', first_text(source.head(4096), settings.encoding)
+    )
 
     def blocks(wanted: Sequence[int], findings: Findings) -> Iterator[Block]:
         schema = pa.schema([(names[index], _type_of(sample, names[index])) for index in wanted])
         for first, data in line_blocks(source, settings.encoding):
-            if columns := _read_uniform(data, schema):
+            if not wrapped and (columns := _read_uniform(data, schema)):
                 lines = np.arange(first, first + len(columns[0]))
                 yield Block(dict(zip(wanted, columns, strict=True)), lines)
                 continue
@@ -116,7 +123,11 @@ def _find_records(value: Any, depth: int) -> list[Record]:
     if isinstance(value, list):
         if len(value) == 1 and len(rows := _rows_of_columns(value[0])) > 1:
             return rows
-        return [_flat(row) for row in value] if any(isinstance(row, dict | list) for row in value) else []
+        return (
+            [r for row in value for r in _records_of(row)]
+            if any(isinstance(row, dict | list) for row in value)
+            else []
+        )
     if not isinstance(value, dict) or not value or depth > _MAX_DEPTH:
         return []
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
@@ -179,7 +190,31 @@ def _records_in(line: bytes) -> list[Record]:
         return [_flat(row) for row in rows if isinstance(row, dict)] or [_flat(value)]
     if isinstance(value, list) and all(isinstance(row, dict) for row in value):
         return [_flat(row) for row in value]
-    return [_flat(value)] if isinstance(value, dict | list) else []
+    return _records_of(value) if isinstance(value, dict | list) else []
+
+
+def _records_of(row: Any) -> list[Record]:
+    return (isinstance(row, dict) and _unwrapped(row)) or [_flat(row)]
+
+
+def _unwrapped(envelope: Record) -> list[Record]:
+    """The records that a dump of messages holds as text or as a list, each within its envelope."""
+    for name in _PAYLOADS:
+        inner = envelope.get(name)
+        if isinstance(inner, str) and inner.startswith(("{", "[")):
+            records = _records_in(inner.encode())
+        elif isinstance(inner, list) and "offset" in envelope:
+            records = [row for row in inner if isinstance(row, dict)]
+        else:
+            continue
+        return [_flat(envelope | {name: record}) for record in records]
+    return []
+
+
+def _times_in(record: Record) -> list[str]:
+    """The fields that hold a whole time."""
+    named = {name: _text(cell) for name, cell in record.items() if key(name) in _TIMES}
+    return [name for name, text in named.items() if kind_of(text) == "stamp" or _EPOCH.fullmatch(text)]
 
 
 def _flat(row: Any) -> Record:
@@ -192,6 +227,10 @@ def _flat(row: Any) -> Record:
     if not isinstance(row, dict):
         return {}
     flat = {name: cell for name, cell in row.items() if not isinstance(cell, dict | list)}
+    # Around a payload with a time of its own, the envelope's time is when it was sent.
+    if any(isinstance(row.get(name), dict) and _times_in(row[name]) for name in _PAYLOADS):
+        sent = _times_in(flat)
+        flat = {name: cell for name, cell in flat.items() if name not in sent}
     for outer, inner in row.items():
         if _is_short_list(inner):
             flat[outer] = tuple(inner)

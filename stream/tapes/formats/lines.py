@@ -6,31 +6,25 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from ...errors import InputError
+from ...parsing.encodings import encoding_of
+from ...parsing.vocabulary import UNDECODED
 from ..sources import Source
-from ..vocabulary import UNDECODED
 
 MAX_LINE = 1 << 20
 MAX_QUOTED_LINES = 20
 
 _READ = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def first_text(head: bytes, encoding: str | None) -> str:
-    return head.decode(_encoding_of(head, encoding), "replace")
+    return head.decode(encoding_of(head, encoding), "replace")
 
 
 def utf8_chunks(source: Source, encoding: str | None) -> Iterator[bytes]:
     """Bytes that cannot be decoded become U+FFFD, which matters only in a column that is read."""
     with source.open() as stream:
         data = stream.read(_READ)
-        encoding = _encoding_of(data[:512], encoding)
+        encoding = encoding_of(data[:512], encoding)
         is_utf8 = encoding.startswith("utf-8")
         decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if is_utf8 else "replace")
         while data:
@@ -73,15 +67,6 @@ def _end_of_rows(data: bytes) -> int:
         quotes -= data.count(b'"', start, end)
         end = start
     return last
-
-
-def _encoding_of(head: bytes, given: str | None) -> str:
-    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
-        return marked
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return given or "utf-8"
 
 
 def _encode(text: str) -> bytes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from ....operators.core.arrays import Ints
-from ..findings import Findings
+from ...parsing.findings import Findings
 
 SAMPLE_ROWS = 300
 

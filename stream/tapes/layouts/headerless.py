@@ -8,11 +8,11 @@ import numpy as np
 
 from ....operators.core.arrays import Bools, Floats, Ints
 from ...errors import InputError
-from ..cells import usual_kind
-from ..findings import NotATape, quote_all
-from ..numbers import rough_numbers
-from ..timing.stamps import time_held
-from ..vocabulary import TICKER
+from ...parsing.cells import usual_kind
+from ...parsing.findings import NotATape, quote_all
+from ...parsing.numbers import rough_numbers
+from ...parsing.stamps import time_held
+from ...parsing.vocabulary import TICKER
 
 _NOT_SYMBOLS = frozenset(
     [

@@ -8,24 +8,26 @@ from typing import Literal
 import numpy as np
 
 from ...errors import InputError
+from ...parsing import vocabulary as words
+from ...parsing.findings import Findings, NoRows, NotATape, quote
+from ...parsing.numbers import rough_numbers
+from ...parsing.stamps import Holds
+from ...parsing.zones import zone_in, zone_named
 from ...settings import Settings
 from ...settings.filters import Filter
 from ...times import EARLIEST
-from .. import vocabulary as words
-from ..findings import Findings, NoRows, NotATape, quote
 from ..formats import Table
-from ..numbers import rough_numbers
-from ..timing.stamps import Holds
-from ..timing.zones import zone_in, zone_named
 from .headerless import guess_names
 from .roles import CLOSE_OF, OPEN_OF, PRICE_OF, Columns
+from .side_by_side import own_times, repeated_times, side_by_side
 from .vendors import GENERIC, WIDE, Layout, Rule, Sides, layout_named, recognise
 
 Bars = Literal["yes", "if_regular", "no"]
 
 _ONLY_TRADES = Rule("type eventtype ticktype event", "(?i:trade( nb)?|last)", "not_a_trade")
 _QUOTE_EVENT = re.compile(r"(?i)((best|quote)[ _])?(bid|ask)( nb)?|quote")
-_PARTS_OF_TIME = ("ms", "msec", "millis", "milliseconds", "seconds", "micros", "nanos", "nanoseconds", "nsec")
+_PARTS_OF_TIME = re.compile("ms|[mn]sec|seconds|.*(milli|micro|nano)(s|secs?|seconds?)")
+_MAX_SPARE = 4
 _NOT_A_TICKER = re.compile("price|close|volume|..(prc|qty)|trd(prc|vol)")
 
 
@@ -59,19 +61,38 @@ class Plan:
     rules: dict[int, Rule] = field(default_factory=dict)
     filters: list[tuple[int, Filter]] = field(default_factory=list)
     canonical: bool = False
-    spare_text: list[str] = field(default_factory=list)
+    spare_text: list[int] = field(default_factory=list)
+    """Columns of words that nothing explains, in a file with no symbol column."""
+    own_times: dict[int, int] = field(default_factory=dict)
+    """The times of further tables beside the first, each with the column that it must agree with."""
 
     @property
     def columns(self) -> list[int]:
         wanted = [self.time, self.date, self.symbol, self.suffix, self.venue, *self.prices, *self.rules]
         wanted += [self.contract, *self.opens.values(), *(self.range or ()), *(n for n, _ in self.filters)]
+        wanted += [*self.spare_text, *self.own_times]
         return sorted({n for n in wanted if n is not None})
 
 
 def make_plan(table: Table, file_name: str, settings: Settings, findings: Findings) -> Plan:
-    given = settings.tapes
     if not table.sample or not table.sample[0]:
         raise NoRows("it has a header but no rows")
+    try:
+        plan = _make_plan(table, file_name, settings, findings)
+    except InputError as error:
+        if twins := repeated_times(table):
+            raise side_by_side(*twins) from None
+        if any(words.UNDECODED in name for name in table.names or ()):
+            raise type(error)(
+                f"its header is not in UTF-8; give --encoding, such as gbk or cp1251 ({error})"
+            ) from None
+        raise
+    plan.own_times = own_times(table, (plan.date, plan.time), plan.prices, bool(plan.wide))
+    return plan
+
+
+def _make_plan(table: Table, file_name: str, settings: Settings, findings: Findings) -> Plan:
+    given = settings.tapes
     if given.columns:
         table = Table(_given_names(given.columns, len(table.sample)), table.sample, table.blocks)
     layout = layout_named(given.layout) if given.layout else recognise(table, file_name)
@@ -99,6 +120,8 @@ def make_plan(table: Table, file_name: str, settings: Settings, findings: Findin
     columns.taken.difference_update(tickers)
     is_wide = layout is WIDE or bool(tickers)
     plan.symbol = columns.symbol() if symbol is None and not is_wide else symbol
+    if plan.symbol is None and not is_wide and not given.symbol:
+        plan.symbol = columns.holding(settings.market)
     plan.suffix = columns.find(["symsuffix"]) if plan.symbol is not None else None
     if price is None:
         _choose_prices(plan, columns, settings, is_wide)
@@ -239,7 +262,7 @@ def _add_details(plan: Plan, columns: Columns) -> None:
         if not len(prices) or ((prices % 1 == 0).mean() > 0.9 and np.median(prices) >= layout.scale / 10):
             plan.scale = layout.scale
     columns.taken.update(plan.columns)
-    plan.spare_text = columns.spare_text()
+    plan.spare_text = columns.spare_text()[:_MAX_SPARE] if plan.symbol is None and not plan.wide else []
     if not plan.wide:
         plan.contract = columns.find(words.CONTRACT + words.CONTRACT_NUMBER)
 
@@ -280,6 +303,9 @@ def _doubt(plan: Plan, columns: Columns, findings: Findings) -> None:
             f"rows that {quote(plan.names[side])} calls bid or ask are read as trades; if they are quotes, "
             "the price will bounce between the sides, so put each side in its own column"
         )
-    if not plan.wide and (part := columns.find(_PARTS_OF_TIME)) is not None:
+    if (
+        not plan.wide
+        and (part := columns.find(list(filter(_PARTS_OF_TIME.fullmatch, columns.keys)))) is not None
+    ):
         name = quote(plan.names[part])
         findings.warn(f"{name} is not added to the time; if it is part of it, join the two columns")

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from .. import vocabulary as words
-from ..cells import Kind, usual_kind
-from ..findings import NotATape, quote, quote_all
-from ..numbers import rough_numbers
-from ..timing.numeric import Numbers, epoch_unit
-from ..timing.stamps import Holds, time_held
-from ..vocabulary import TICKER, key
+from ...parsing import vocabulary as words
+from ...parsing.cells import Kind, usual_kind
+from ...parsing.findings import NotATape, quote, quote_all
+from ...parsing.numbers import rough_numbers
+from ...parsing.numeric import Numbers, epoch_unit
+from ...parsing.stamps import Holds, time_held
+from ...parsing.vocabulary import TICKER, key
 from .headerless import holds_bars, is_ohlc
 
 _MIDNIGHT = re.compile(r"[^:]*([ T]0?0:00(:00(\.0+)?)?(Z|[-+][\d:]+)?| 12:00(:00)? ?AM)?")
@@ -246,10 +246,15 @@ class Columns:
         moves = np.abs(np.diff(np.log(values[values > 0])))
         return len(moves) >= 5 and bool((moves > 0.3).mean() > 0.3)
 
-    def spare_text(self) -> list[str]:
+    def spare_text(self) -> list[int]:
         """Columns of words that nothing explains, one of which may be the symbol."""
         spare = [n for n in self._free() if self.kinds[n] == "text" and self.keys[n] not in words.OTHER]
-        return [self.names[n] or str(n + 1) for n in spare]
+        return [n for n in spare if not any(cell.startswith("[") for cell in self.sample[n])]
+
+    def holding(self, market: str) -> int | None:
+        """The one such column that has the market's symbol among others, whatever its name."""
+        found = [n for n in self.spare_text() if {market} < set(self.sample[n])]
+        return self._take(found[0]) if len(found) == 1 else None
 
     def _epoch_for(self, stamp: int, named: list[int]) -> int:
         """Beside a written time, whose zone may be anyone's guess, an epoch leaves no doubt."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ...errors import InputError
+from ...parsing.vocabulary import key
 from ...settings.filters import ALPACA_TRADES, POLYGON_TRADE_FILES, POLYGON_TRADES, Filter
 from ...times import DAY, HOUR, MINUTE, SECOND
 from ..formats import Table
-from ..vocabulary import key
 
 Sides = Literal["both", "changed", "by_venue"]
 
@@ -212,6 +212,12 @@ LAYOUTS = (
         header="date close tickvol",
         row=rf"\d{{4}}\.\d\d\.\d\d[, ][\d:]+(?:,{_N}){{5,7}}",
         caution=("tz", "MetaTrader writes the broker's server time, which is often EET; give it with --tz"),
+    ),
+    Layout(
+        "ctp",
+        header="tradingday updatetime updatemillisec",
+        refusal="a CTP tick has its milliseconds in UpdateMillisec, and at night TradingDay is not its date; "
+        "join the true date, UpdateTime and UpdateMillisec in a column, beside InstrumentID and LastPrice",
     ),
     Layout(
         "google-finance",

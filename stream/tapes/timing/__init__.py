@@ -1,1 +1,1 @@
-"""Times in every spelling, the length of bars, and whether the hours fit the session."""
+"""Where a file's times lie in the sessions, and what that says of its bars."""

@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from ....operators.core.arrays import Ints
-from ...errors import InputError
-from ...times import midnight_of
-from ..findings import quote
+from ...operators.core.arrays import Ints
+from ..errors import InputError
+from ..times import midnight_of
+from .findings import quote
 from .zones import BAD
 
 _MONTHS = [

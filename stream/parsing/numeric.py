@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from ....operators.core.arrays import Ints
-from ...errors import InputError
-from ...times import DAY, HOUR, LATEST, MINUTE, SECOND
-from ..cells import as_text, compute, matches
-from ..findings import quote
+from ...operators.core.arrays import Ints
+from ..errors import InputError
+from ..times import DAY, HOUR, LATEST, MINUTE, SECOND
+from .cells import as_text, compute, matches
+from .findings import quote
 from .zones import BAD
 
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}

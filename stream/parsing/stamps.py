@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from ....operators.core.arrays import Ints
-from ...errors import InputError
-from ...times import DAY, EARLIEST, HOUR, LATEST, midnight_of
-from ..cells import (
+from ...operators.core.arrays import Ints
+from ..errors import InputError
+from ..times import DAY, EARLIEST, HOUR, LATEST, midnight_of
+from . import numeric
+from .cells import (
     CLOCK,
     COMPACT_STAMP,
     DATE,
@@ -22,9 +23,8 @@ from ..cells import (
     matches,
     usual_kind,
 )
-from ..findings import Findings, quote
-from . import numeric
 from .dates import ORDER_IN_WORDS, DateReader, order_shown
+from .findings import Findings, quote
 from .numeric import UNIT_IN_WORDS, UNITS, Numbers
 from .zones import BAD, stated_to_utc, to_utc, zone_named
 

@@ -1,5 +1,6 @@
 """Prices as people write them: decimal commas, thousands marks, currency signs."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,6 +59,19 @@ class NumberReader:
                 "give --decimal comma or --decimal point"
             )
         return "point"
+
+
+def readings_of(text: str) -> dict[str, float]:
+    """A number's value under each decimal mark that it can have.
+
+    >>> readings_of("1,250"), readings_of("1,25")
+    ({'point': 1250.0, 'comma': 1.25}, {'comma': 1.25})
+    """
+    return {
+        mark: float(text.replace("." if mark == "comma" else ",", "").replace(",", "."))
+        for mark, form in _FORMS.items()
+        if len(text) < 80 and re.fullmatch(form, text, re.ASCII)
+    }
 
 
 def rough_numbers(cells: Sequence[str]) -> Floats:

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ....operators.core.arrays import Ints
-from ...times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
+from ...operators.core.arrays import Ints
+from ..times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
 
 # Stands for a time that could not be read. The sum of three is still far below zero.
 BAD = -(1 << 61)

@@ -26,12 +26,12 @@ TIME = (
     *_words(
         "tradetime transacttime transactiontime eventtime epoch unix unixtime unixtimestamp tradedate day t"
     ),
-    *_words("zeit uhrzeit datum zeitstempel heure fecha hora 时间 日期"),
+    *_words("zeit uhrzeit datum zeitstempel heure fecha hora 时间 日期 時刻 日時 日付 체결시간 일자"),
     *BAR_END,
 )
 SYMBOL = _words(
     "symbol ticker sym symroot tickersymbol tradingsymbol ric instrument security pair stock asset contract "
-    "productid code tscode isin permno instrumentid secid instid instrumentname símbolo symbole 代码"
+    "productid code tscode isin permno instrumentid secid instid instrumentname símbolo symbole 代码 종목코드"
 )
 CONTRACT = _words(
     "contract contractsymbol contractcode localsymbol rawsymbol contractmonth deliverymonth "
@@ -40,12 +40,12 @@ CONTRACT = _words(
 CONTRACT_NUMBER = _words("instrumentid contractid conid")
 CLOSE = _words(
     "close closeprice closingprice priceclose closelast midclose midc endprice "
-    "schluss schlusskurs clôture cierre chiusura fechamento zamkniecie 收盘 收盘价"
+    "schluss schlusskurs clôture cierre chiusura fechamento zamkniecie 收盘 收盘价 終値 종가"
 )
 ADJUSTED_CLOSE = _words("adjclose adjustedclose")
 PRICE = _words(
     "price tradeprice last lastprice lasttradeprice lastpx pxlast px prc ltp mid midprice midpoint "
-    "latest trdprc1 kurs preis letzter prix cours dernier precio último prezzo preço"
+    "latest trdprc1 kurs preis letzter prix cours dernier precio último prezzo preço 最新价 成交价 현재가"
 )
 WEAK_PRICE = _words("value rate level p")
 BID = _words("bestbid bestbidprice nbb bid bidprice pricebid bidpx bidpx00 bidprice1 bid1 bids0price bp")
@@ -55,12 +55,13 @@ ASK = _words(
 )
 BID_CLOSE = _words("bidclose closebid bidc")
 ASK_CLOSE = _words("askclose closeask askc")
-OPEN = _words("open openprice priceopen openingprice eröffnung 开盘 开盘价")
-HIGH = _words("high highprice pricehigh hoch")
-LOW = _words("low lowprice pricelow tief")
+OPEN = _words("open openprice priceopen openingprice eröffnung 开盘 开盘价 始値 시가")
+HIGH = _words("high highprice pricehigh hoch 最高 最高价 高値 고가")
+LOW = _words("low lowprice pricelow tief 最低 最低价 安値 저가")
 SIZE = _words(
     "volume vol size qty quantity amount shares trades count transactions tickvol tickvolume openinterest "
-    "spread vwap turnover bidsize asksize menge volumen id index seq sequence"
+    "spread vwap turnover bidsize asksize menge volumen id index seq sequence "
+    "成交量 成交额 出来高 거래량"
 )
 OTHER = _words("exchange ex venue side cond condition conditions currency type source flags")
 
