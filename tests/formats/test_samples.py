@@ -11,20 +11,21 @@ from jumpwatch.stream.analyses.registry import all_parts
 from jumpwatch.stream.engine.grid import Grid
 from jumpwatch.stream.engine.panel_stage import PanelStage
 from jumpwatch.stream.engine.tick_stage import TickStage
+from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.live.split.messages import unpack
 from jumpwatch.stream.monitor.monitor import Monitor
 from jumpwatch.stream.observe.services import Services
 from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.settings import Settings, load_settings
 from jumpwatch.stream.simulation.truth import jump_times, score_alerts
-from jumpwatch.stream.state.codec import encode
+from jumpwatch.stream.state.codec import VERSION, encode
 from jumpwatch.stream.state.migrations import load
 from jumpwatch.stream.state.store import StateDir
 from jumpwatch.stream.times import MINUTE, parse_time
 from tests.battery import plain
 from tests.formats.make_sample import FLAGS
 from tests.stream.live.harness import Site
-from tests.support import by_id, of_type, read_events, read_ticks
+from tests.support import by_id, events_of, of_type, read_events, read_ticks
 
 SETTINGS = load_settings(None, FLAGS)
 
@@ -118,3 +119,24 @@ def test_its_pending_jobs_give_the_results_that_they_would_have(sample):
         for new, old in zip(now[key].get("rows", [now[key]]), event.get("rows", [event]), strict=True):
             for name in old.keys() & {"symbol", "estimator", "region", "value", "statistic", "jumps"}:
                 assert new[name] == pytest.approx(old[name])
+
+
+def test_it_carries_on_with_extended_hours_and_a_book_and_sees_the_next_gap(sample):
+    wanted = load_settings(None, FLAGS | {"hours": "extended", "betas.quantities": {"S01": 1000}})
+    with StateDir(sample / "state") as folder:
+        settings, saved = folder.load(wanted)
+    rest = read_ticks(sample / "rest.parquet")
+    last = rest[np.array([np.flatnonzero(rest.codes == code)[-1] for code in np.unique(rest.codes)])]
+    with Monitor(settings) as monitor:
+        monitor.set_state(saved["monitor"])
+        engine = monitor.engine
+        engine.ticks.change_sources()
+        morning = engine.grid.segment_at(int(rest.ts[-1]) + 6 * 60 * MINUTE).session.open + MINUTE
+        gap = Ticks(np.full(len(last), morning), last.codes, last.price * 0.9, last.names)
+        events = events_of([engine.update(rest), engine.update(gap), engine.finish()], jobs=False)
+    moves = [e for e in of_type(events, "market_move", "book_move") if parse_time(e["ts"]) == morning]
+    assert [(move["horizon"], round(move["size"], 1)) for move in moves] == [("gap", -0.1)] * 2
+
+
+def test_the_present_format_has_a_sample():
+    assert (Path(__file__).parent / f"v{VERSION}" / "checkpoint.jwst.gz").exists()

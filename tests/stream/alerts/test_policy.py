@@ -1,13 +1,16 @@
 import random
+from zoneinfo import ZoneInfo
 
 import pytest
 
+from jumpwatch.stream.alerts.message import compose
 from jumpwatch.stream.alerts.policy import AlertPolicy
+from jumpwatch.stream.alerts.sinks import alertmanager_body
 from jumpwatch.stream.settings.alerts import AlertSettings
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import SECOND, parse_time
 
-from .events import START, beta_break, cleared, cojump, expired, gap, jump, make, silent, vix, warning
+from .events import START, beta_break, cleared, cojump, expired, gap, jump, make, silent, stamp, vix, warning
 
 EVERYTHING = "market_jump,volatility_jump,feed_problem,jump_warning,beta_break,cojump"
 
@@ -165,3 +168,37 @@ def test_a_restart_at_every_step_changes_nothing_and_no_event_is_lost_or_doubled
         s[0]["id"] for s in steps
     )
     assert len(state["_stories"]) <= 256
+
+
+def in_ticks(symbol, at, size):
+    return make("asset_jump", at, symbol, basis="ticks", known_at=stamp(at + 1), size=size, z=size * 2000)
+
+
+def test_jumps_in_ticks_share_a_message_which_warns_only_if_the_market_does_not_explain_them():
+    with_market = [in_ticks("A", 0, -0.015), in_ticks("SPY", 1, -0.01), in_ticks("B", 1, -0.02)]
+    own = in_ticks("A", 600, -0.03)
+    alerts = AlertPolicy(AlertSettings(), "SPY", {"A", "B"})
+    told = [
+        alert for event in [*with_market, own, in_ticks("C", 601, 0.05)] for alert in step(alerts, [event])
+    ]
+    assert outline(told + alerts.release()) == [(with_market[::2], "info", None), ([own], "warning", None)]
+
+
+def test_a_retraction_is_sent_only_where_its_alert_was():
+    def retraction(event):
+        about = {"event_type": event["type"], "event_ts": event["ts"], "size": event["size"]}
+        return make("retraction", 60, retracts=event["id"], reason="undone", **about)
+
+    paged, held = jump(status="unconfirmed"), jump(status="doubtful")
+    page, undone = alerts_of([paged], [retraction(paged)], types="market_jump")
+    assert (undone["follows"], undone["retracts"]) == (page["id"], {"id": page["id"], "severity": "critical"})
+    (posted,) = alertmanager_body([compose(undone, ZoneInfo("UTC"), START, False)])
+    assert (posted["labels"]["severity"], posted["labels"]["story"]) == ("critical", page["id"])
+    assert alerts_of([held], [retraction(held)]) == []
+    assert alerts_of([paged], [retraction(paged)], min_size=0.05) == []
+
+
+@pytest.mark.parametrize("url", ["desk.example", "https://me:secret@desk.example", "https://desk.example/#x"])
+def test_the_pages_address_must_be_a_plain_url(url):
+    with pytest.raises(ValueError, match="page_url"):
+        AlertSettings(page_url=url)

@@ -95,3 +95,9 @@ def test_hostile_symbols_stay_text():
     assert not any(part in body["text"] for part in ("<", ">", "@here"))
     (line,) = headlines([fall], ZONE)
     assert line.isprintable() and r"\x1b[2J\n\u202e" in line
+
+
+def test_slack_marks_only_a_fall_red_and_keeps_the_id_out_of_the_title():
+    fall, rise = (slack_body([message(jump(move=move))])["text"].splitlines() for move in (-0.01, 0.01))
+    assert (fall[0][0], rise[0][0]) == ("\N{LARGE RED CIRCLE}", "\N{LARGE BLUE CIRCLE}")
+    assert jump()["id"] not in fall[0] and fall[-1] == f"id {jump()['id']}"

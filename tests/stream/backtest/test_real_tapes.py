@@ -6,8 +6,9 @@ import pytest
 
 from jumpwatch.stream.backtest.replay import replay
 from jumpwatch.stream.settings import Settings
+from jumpwatch.stream.tapes import write_tape
 from jumpwatch.stream.times import parse_time, to_datetime
-from tests.support import of_type, read_events, read_ticks, real_tape, run_engine
+from tests.support import of_type, read_events, read_ticks, real_tape, run_engine, standing
 
 KNOWN = {
     "us100_5min": (
@@ -61,3 +62,28 @@ def test_the_other_bar_tapes(name, market, interval):
 def test_quiet_trades_give_no_jump_and_no_warning(name):
     events = run_engine(read_ticks(real_tape(name)), Settings(), parts=[])
     assert [event["type"] for event in events] == ["session_summary"] * 5
+
+
+def days_of(name, first, last):
+    ticks = read_ticks(real_tape(name))
+    return ticks[(ticks.ts > parse_time(f"{first}T00:00:00Z")) & (ticks.ts < parse_time(f"{last}T23:59:00Z"))]
+
+
+def test_the_true_reversal_of_april_2013_stands():
+    ticks = days_of("nine_years_5min", "2013-04-01", "2013-04-24")
+    events = run_engine(ticks, Settings(market="MARKET", interval="5m"), parts=[])
+    assert {"2013-04-23T17:10:00Z", "2013-04-23T17:15:00Z"} <= {
+        e["ts"] for e in standing(events, "market_jump")
+    }
+
+
+def test_extended_hours_page_for_releases_and_not_for_bad_prints(tmp_path):
+    write_tape(tmp_path / "tape.parquet", [days_of("spy_extended_5min", "2023-09-15", "2023-12-13")])
+    settings = Settings(hours="extended", draws=99, betas={"announcements": real_tape("us_releases.csv")})
+    alerts = []
+    replay(tmp_path / "tape.parquet", settings, on_alerts=alerts.extend)
+    pages = {alert["events"][0]["ts"]: alert for alert in alerts if alert["severity"] == "critical"}
+    assert (
+        "Payrolls" in pages["2023-10-06T12:35:00Z"]["text"] and "CPI" in pages["2023-11-14T13:35:00Z"]["text"]
+    )
+    assert not pages.keys() & {"2023-10-17T21:15:00Z", "2023-12-12T22:05:00Z"}
