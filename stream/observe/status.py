@@ -66,6 +66,9 @@ class Status:
     faults: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FAULTS, 0))
     """Counts since the process started."""
 
+    troubles: dict[str, str] = field(default_factory=dict)
+    """What is wrong now, by kind: the cause and the mend, in words. Whoever sets one removes it."""
+
     events_published: int = 0
     """Events committed to the events topic by this process."""
 
