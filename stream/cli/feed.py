@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError
 from ..times import DAY, MINUTE, parse_duration
-from .options import Brokers, CalendarName, Config, TapePaths, Topic, settings_from, text_option
+from .options import Brokers, CalendarName, Config, Hours, TapePaths, Topic, settings_from, text_option
 from .tape_options import reads_tapes, tape_flags
 
 _DEFAULT_PARTITIONS = 4
@@ -38,6 +38,7 @@ def feed(
     partitions: Partitions = None,
     ticks_per_message: TicksPerMessage = 1,
     calendar: CalendarName = None,
+    hours: Hours = None,
     config: Config = None,
 ) -> None:
     """Publish tapes to Kafka, keyed by symbol."""
@@ -62,14 +63,18 @@ def feed(
     # It logs every retry; a failure that matters reaches the user as one line.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     settings = settings_from(context, tape_flags(context))
-    kafka = settings.kafka
+    kafka = settings.kafka.model_copy(update={"topic": settings.kafka.subscription[0]})
+    if "*" in kafka.topic:
+        raise InputError(
+            f"feed writes to one topic, and {kafka.topic} is a pattern; give its name with --topic"
+        )
     with ProgressBar():
         tapes = open_tapes(tape, settings)
     asyncio.run(check_broker(kafka))
     found = asyncio.run(ensure_topic(kafka, kafka.topic, partitions or _DEFAULT_PARTITIONS))
     if partitions not in (None, found):
         typer.echo(f"Warning: {kafka.topic} exists, so it keeps its {found} partition(s)", err=True)
-    if kafka.message.model_dump(exclude_defaults=True):
+    if kafka.layout_of(kafka.topic)[0].model_dump(exclude_defaults=True):
         typer.echo("Warning: feed writes ts, symbol and price, whatever [kafka.message] says", err=True)
     # A paced feed takes hours, so a wrong zone must show before it starts.
     for note in tapes.notes:
@@ -77,7 +82,7 @@ def feed(
     show_faults(tapes.problems, tapes.warnings, tapes.skipped)
 
     with ProgressBar() as bar:
-        batches = bar.follow("Publishing", tapes)
+        batches = bar.follow("Publishing", tapes, opens=True)
         if now:
             batches = shifted(batches, time.time_ns() - past, settings.interval or tapes.interval or MINUTE)
         count = asyncio.run(publish(batches, kafka, speed, ticks_per_message, on_the_clock=now))

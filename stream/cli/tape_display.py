@@ -38,8 +38,8 @@ class ProgressBar:
     def show(self, doing: str, share: float) -> None:
         self._bar.update(self._task, description=doing, completed=share, total=1)
 
-    def follow(self, doing: str, tapes: "Tapes") -> Iterator["Ticks"]:
-        for ticks in tapes.batches():
+    def follow(self, doing: str, tapes: "Tapes", opens: bool = False) -> Iterator["Ticks"]:
+        for ticks in tapes.batches(opens):
             yield ticks
             self.show(doing, tapes.progress)
 

@@ -7,13 +7,15 @@ import ssl
 from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
-from aiokafka import errors
+from aiokafka import AIOKafkaConsumer, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from ..errors import InputError, RunError
 from ..settings.kafka import KafkaSettings
+from .oauth import NoToken, TokenProvider
+from .web import trust
 
 _CHECK_SECONDS = 5.0
 _ADMIN_SECONDS = 30.0
@@ -34,6 +36,13 @@ def producer_options(settings: KafkaSettings) -> dict[str, Any]:
     """For a producer whose retries neither double nor reorder records."""
     size = max(settings.max_message_bytes, 1 << 20) + (64 << 10)
     return {**client_options(settings), "enable_idempotence": True, "max_request_size": size}
+
+
+def never_create_topics(consumer: AIOKafkaConsumer) -> None:
+    """Make a consumer ask for the metadata of all topics: asking by name would revive a deleted one."""
+    client: Any = consumer._client
+    update = client._metadata_update
+    client._metadata_update = lambda cluster, _: update(cluster, None)
 
 
 async def check_broker(settings: KafkaSettings) -> None:
@@ -78,11 +87,15 @@ def _connection_options(settings: KafkaSettings) -> dict[str, Any]:
     options: dict[str, Any] = {"client_id": "jumpwatch", "security_protocol": "PLAINTEXT"}
     if settings.tls or settings.tls_ca or settings.tls_cert:
         options.update(security_protocol="SSL", ssl_context=_tls_context(settings))
-    if settings.sasl_username and settings.sasl_password:
+    if settings.sasl_mechanism:
         logging.getLogger("aiokafka.conn").addFilter(_is_above_debug)
         options.update(
-            security_protocol="SASL_" + options["security_protocol"],
-            sasl_mechanism=settings.sasl_mechanism,
+            security_protocol="SASL_" + options["security_protocol"], sasl_mechanism=settings.sasl_mechanism
+        )
+    if settings.sasl_mechanism == "OAUTHBEARER":
+        options.update(sasl_oauth_token_provider=TokenProvider(settings))
+    elif settings.sasl_username and settings.sasl_password:
+        options.update(
             sasl_plain_username=settings.sasl_username.get_secret_value(),
             sasl_plain_password=settings.sasl_password.get_secret_value(),
         )
@@ -95,10 +108,7 @@ def _is_above_debug(record: logging.LogRecord) -> bool:
 
 
 def _tls_context(settings: KafkaSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.tls_ca)
-    except OSError as error:
-        raise InputError(f"cannot read kafka.tls_ca, {settings.tls_ca}, as PEM: {error.strerror}") from None
+    context = trust(settings.tls_ca, "kafka.tls_ca")
     if settings.tls_cert:
         # Given no password at all, OpenSSL would prompt for one.
         password = settings.tls_key_password.get_secret_value() if settings.tls_key_password else ""
@@ -143,6 +153,8 @@ async def _ask(host: str, port: int, options: Mapping[str, Any]) -> list[tuple[s
 def _explain(settings: KafkaSettings, failures: list[Any]) -> str:
     """The most telling of the failures: one broker being down says less than a refused login."""
     for error in failures:
+        if isinstance(error, NoToken):
+            return error.args[0]
         if isinstance(error, errors.SaslAuthenticationFailed):
             return "the login was refused; check kafka.sasl_username and sasl_password"
         if isinstance(error, errors.UnsupportedSaslMechanismError):
@@ -152,6 +164,11 @@ def _explain(settings: KafkaSettings, failures: list[Any]) -> str:
         if isinstance(error, ssl.SSLCertVerificationError):
             return f"its certificate is not trusted ({error.verify_message}); check kafka.tls_ca and the host"
     for error in failures:
+        # A broker that refuses a token says so in a challenge, which aiokafka takes for success.
+        if isinstance(error, errors.KafkaError) and settings.sasl_mechanism == "OAUTHBEARER":
+            return (
+                "it refused the token or closed the connection; check [kafka.oauth], the port and kafka.tls"
+            )
         if isinstance(error, errors.KafkaError | ssl.SSLError | ConnectionResetError):
             return "it closed the connection; check the port and the kafka.tls* and kafka.sasl_* settings"
     error = failures[0]

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..errors import RunError
 from ..settings.kafka import KafkaSettings
 from ..times import HOUR, SECOND
 from .connection import producer_options
+from .mapping import OPEN_FIELD
 
 _ROUND_TICKS = 8192
 _BATCH_BYTES = 512 << 10
@@ -51,7 +53,7 @@ async def publish(
                         for partition, batch in packer.pack(due)
                     ]
                     await asyncio.gather(*receipts)
-            count += len(ticks)
+            count += len(ticks) - (0 if ticks.opens is None else int(ticks.opens.sum()))
     return count
 
 
@@ -101,7 +103,7 @@ def shifted(batches: Iterable[Ticks], start: int, step: int) -> Iterator[Ticks]:
     for ticks in filter(len, batches):
         if shift is None:
             shift = (start - int(ticks.ts[0])) // step * step
-        yield Ticks(ticks.ts + shift, ticks.codes, ticks.price, ticks.names)
+        yield Ticks(ticks.ts + shift, ticks.codes, ticks.price, ticks.names, ticks.opens)
 
 
 class _Packer:
@@ -117,10 +119,15 @@ class _Packer:
         rows: list[list[dict[str, Any]]] = [[] for _ in range(self._partitions)]
         names, homes = ticks.names, self._homes
         symbols = map(names.__getitem__, ticks.codes.tolist())
-        for ts, symbol, price in zip(ticks.ts.tolist(), symbols, ticks.price.tolist(), strict=True):
+        opens = repeat(False) if ticks.opens is None else ticks.opens.tolist()
+        for ts, symbol, price, is_open in zip(
+            ticks.ts.tolist(), symbols, ticks.price.tolist(), opens, strict=False
+        ):
             if symbol not in homes:
                 homes[symbol] = (murmur2(symbol.encode()) & 0x7FFFFFFF) % self._partitions
             rows[homes[symbol]].append({"ts": ts, "symbol": symbol, "price": price})
+            if is_open:
+                rows[homes[symbol]][-1][OPEN_FIELD] = True
         for partition, own in enumerate(rows):
             if own:
                 yield from ((partition, batch) for batch in self._batches(own))

@@ -1,119 +1,169 @@
-"""Reading one tick out of parsed JSON, as `[kafka.message]` lays it out."""
+"""Reading the ticks out of a parsed message, as `[kafka.message]` lays them out."""
 
 import math
-import re
-from datetime import datetime
-from decimal import Decimal
+from collections import Counter
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from aiokafka import ConsumerRecord
 
-from ..engine.ticks import MAX_SYMBOL_LENGTH
-from ..settings.kafka import MessageSettings
-from ..times import EARLIEST, LATEST, SECOND, from_datetime
+from ..settings.filters import Filter
+from ..settings.messages import MessageSettings
+from .parse import Fault
+from .paths import ABSENT, FieldPath, unquoted
+from .values import MILLISECOND, MalformedError, TimeReader, in_range, read_length, read_price, read_symbol
 
-MILLISECOND = SECOND // 1000
-
-_UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
-_ABSENT: Any = object()
-_EPOCH_TEXT = re.compile(r"\d{1,19}(\.\d{1,19})?", re.ASCII)
-_ISO_TEXT = re.compile(
-    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(?:(?<=:\d\d:\d\d)[.,](\d{1,18}))? ?(Z|[+-]\d\d(?::?\d\d)?)?",
-    re.ASCII | re.IGNORECASE,
-)
+Row = tuple[int, str, float]
+OPEN_FIELD = "bar_open"
+"""True in a tick that `feed` has added for a bar's opening price."""
+_REMEMBERED, _SHORT = 4096, 64
 
 
-class MalformedError(Exception):
-    """A message, or an element of one, is no tick. The text never quotes the message."""
+class OpeningRow(tuple[int, str, float]):
+    """The row of such a tick."""
+
+
+class _Test:
+    """A filter on a path, which remembers its answers."""
+
+    def __init__(self, rule: Filter) -> None:
+        self.path, self.reason, self._passes = FieldPath(rule.field), rule.reason, rule.passes
+        self._answers: dict[str, bool] = {}
+
+    def passes(self, tick: Any, envelope: Any) -> bool:
+        value = self.path.find(tick, envelope)
+        value = None if value is ABSENT else value
+        key = repr(value)
+        answer = self._answers.get(key)
+        if answer is None:
+            answer = self._passes(value)
+            if len(self._answers) < _REMEMBERED and len(key) < _SHORT:
+                self._answers[key] = answer
+        return answer
 
 
 class TickReader:
-    """Finds a tick's time, symbol and price."""
+    """Finds the ticks of a message, and each one's time, symbol and price.
 
-    def __init__(self, settings: MessageSettings) -> None:
-        self._settings = settings
-        self._zone = ZoneInfo(settings.time_zone) if settings.time_zone else None
-        self._time, self._symbol, self._price, self._bid, self._ask = map(_steps, settings.paths())
-        self._envelope = _steps(settings.ticks)
-        self.time_unit = _UNITS[settings.time_unit]
+    `symbol` is that of every tick, where the messages name none.
+    """
 
-    def elements(self, message: Any) -> list[Any]:
-        """What should be the ticks of a message."""
-        found = _require(message, self._envelope) if self._envelope else message
-        return found if type(found) is list else [found]
+    def __init__(self, settings: MessageSettings, symbol: str | None = None) -> None:
+        self._settings, self._given_symbol = settings, symbol
+        self._time, self._symbol, self._price, self._bid, self._ask = map(_path, settings.paths())
+        self._ticks, self._length = _path(settings.ticks), _path(settings.bar_length_field)
+        self._sent_at = _path(settings.sent_at)
+        tests = list(map(_Test, settings.filters or ()))
+        self._envelope_tests = [test for test in tests if test.path.from_envelope]
+        self._tick_tests = [test for test in tests if not test.path.from_envelope]
+        self._by_position = any(path and path.is_positional for path in (self._price, self._bid))
+        self._has_bars = bool(settings.bar_length or self._length)
+        self.times = TimeReader(settings)
 
-    def read(self, element: Any, record: ConsumerRecord) -> tuple[int, str, float]:
+    def read(
+        self, message: Any, record: ConsumerRecord, rows: list[Row], passed_over: Counter[str]
+    ) -> Fault | None:
+        """Append a message's ticks to `rows`, count those that a filter stops, and return the first fault."""
+        first, where, number, before = None, 0, 0, len(rows)
+        for envelope in self._envelopes(unquoted(message)):
+            if self._envelope_tests and _stops(self._envelope_tests, None, envelope, passed_over):
+                continue
+            for tick in self._ticks_in(envelope):
+                number += 1
+                fault = tick if type(tick) is Fault else None
+                try:
+                    if not fault and not _stops(self._tick_tests, tick, envelope, passed_over):
+                        row = self._read(tick, envelope, record)
+                        rows.append(
+                            OpeningRow(row) if type(tick) is dict and tick.get(OPEN_FIELD) is True else row
+                        )
+                except MalformedError as error:
+                    fault = first or Fault("malformed", str(error))
+                if fault and not first:
+                    first, where = fault, number
+        if first and number > 1:
+            read = len(rows) - before
+            return Fault(first.reason, f"element {where}: {first.detail} ({read} of {number} were read)")
+        return first
+
+    def _envelopes(self, message: Any) -> list[Any]:
+        """An array is several messages in one, unless the paths take it by position."""
+        if type(message) is not list or (self._ticks and self._ticks.is_positional):
+            return [message]
+        return message if self._ticks else self._several(message)
+
+    def _ticks_in(self, envelope: Any) -> list[Any]:
+        if not self._ticks or type(envelope) is Fault:
+            return [envelope]
+        ticks = []
+        for found in self._ticks.find_all(envelope):
+            if found is ABSENT:
+                ticks.append(Fault("malformed", _missing(self._ticks)))
+            else:
+                ticks += self._several(found) if type(found) is list else [found]
+        return ticks
+
+    def _several(self, array: list[Any]) -> list[Any]:
+        is_one = self._by_position and array and type(array[0]) not in (list, dict)
+        return [array] if is_one else array
+
+    def _read(self, tick: Any, envelope: Any, record: ConsumerRecord) -> Row:
         """A price that is null, or the mid of a one-sided or crossed quote, is NaN."""
-        if type(element) is not dict:
-            raise MalformedError("a tick must be a JSON object")
-        ts = self._read_time(_require(element, self._time)) if self._time else _record_time(record)
-        symbol = _read_symbol(_require(element, self._symbol) if self._symbol else _record_key(record))
+        if type(tick) is not dict:
+            tick = unquoted(tick)
+            if type(tick) is not dict and not (self._by_position and type(tick) is list):
+                raise MalformedError(f"a tick must be a JSON {'array' if self._by_position else 'object'}")
+        if self._time:
+            ts = self.times.read(_require(self._time, tick, envelope))
+        else:
+            ts = in_range((record.timestamp or 0) * MILLISECOND)
+        if self._has_bars:
+            ts = self._bar_time(ts, tick, envelope, record)
+        if self._symbol:
+            symbol = read_symbol(_require(self._symbol, tick, envelope))
+        else:
+            symbol = read_symbol(self._given_symbol or _record_key(record))
+        decimals = self._settings.price_decimals
         if self._price:
-            return ts, symbol, _read_price(_require(element, self._price))
-        bid, ask = _find(element, self._bid), _find(element, self._ask)
-        if bid is _ABSENT and ask is _ABSENT:
+            return ts, symbol, read_price(_require(self._price, tick, envelope), decimals)
+        sides = [path.find(tick, envelope) for path in (self._bid, self._ask) if path]
+        if sides[0] is ABSENT and sides[1] is ABSENT:
             raise MalformedError(f"no field {self._settings.bid} or {self._settings.ask}")
-        bid, ask = (math.nan if side is _ABSENT else _read_price(side) for side in (bid, ask))
+        bid, ask = (math.nan if side is ABSENT else read_price(side, decimals) for side in sides)
         return ts, symbol, (bid + ask) / 2 if 0 < bid <= ask else math.nan
 
-    def _read_time(self, value: Any) -> int:
-        kind = type(value)
-        if kind is int:
-            ts = value * self.time_unit
-        elif kind is float or (kind is str and _EPOCH_TEXT.fullmatch(value)):
-            # Through decimal digits, so that 1700000000.1 is not a few nanoseconds off.
-            ts = int(Decimal(str(value)) * self.time_unit)
-        elif kind is str and (match := _ISO_TEXT.fullmatch(value)):
-            return _in_range(self._read_iso(*match.groups("")))
-        else:
-            raise MalformedError("the time is neither a number nor an ISO 8601 date and time")
-        if not EARLIEST <= ts < LATEST:
-            raise MalformedError(
-                f"the time, read as {self._settings.time_unit} since the epoch, is not in 1971 to 2099; "
-                "check kafka.message.time_unit"
-            )
-        return ts
-
-    def _read_iso(self, whole: str, fraction: str, offset: str) -> int:
-        try:
-            moment = datetime.fromisoformat(whole + offset.upper())
-        except ValueError:
-            raise MalformedError("the time is not a date and time that exists") from None
-        if not offset:
-            if not self._zone:
-                raise MalformedError("the time has no offset; set kafka.message.time_zone")
-            moment = moment.replace(tzinfo=self._zone)
-            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-                raise MalformedError("the time has no offset and falls in a change of the clocks")
-        return from_datetime(moment) + int(fraction[:9].ljust(9, "0"))
+    def _bar_time(self, label: int, tick: Any, envelope: Any, record: ConsumerRecord) -> int:
+        """When a bar's price was true: at its end, or when it was sent, if it was unfinished then."""
+        length = (
+            read_length(_require(self._length, tick, envelope)) if self._length else self._settings.bar_length
+        )
+        assert length
+        end = label + length if self._settings.bar_label == "start" else label
+        sent = self._sent_at.find(tick, envelope) if self._sent_at else ABSENT
+        sent_at = (record.timestamp or 0) * MILLISECOND if sent is ABSENT else self.times.read(sent)
+        return in_range(sent_at if end - length < sent_at < end else end)
 
 
-def _steps(path: str | None) -> tuple[str, ...]:
-    return tuple(path.split(".")) if path else ()
+def _path(text: str | None) -> FieldPath | None:
+    return FieldPath(text) if text else None
 
 
-def _find(value: Any, steps: tuple[str, ...]) -> Any:
-    for step in steps:
-        value = value.get(step, _ABSENT) if type(value) is dict else _ABSENT
-    return value
+def _stops(tests: list[_Test], tick: Any, envelope: Any, passed_over: Counter[str]) -> bool:
+    for test in tests:
+        if type(envelope) is not Fault and not test.passes(tick, envelope):
+            passed_over[test.reason] += 1
+            return True
+    return False
 
 
-def _require(value: Any, steps: tuple[str, ...]) -> Any:
-    found = _find(value, steps)
-    if found is _ABSENT:
-        raise MalformedError(f"no field {'.'.join(steps)}; [kafka.message] maps other names")
+def _missing(path: FieldPath) -> str:
+    return f"no field {path.text}; [kafka.message] maps other names, and `jumpwatch check` proposes them"
+
+
+def _require(path: FieldPath, tick: Any, envelope: Any) -> Any:
+    found = path.find(tick, envelope)
+    if found is ABSENT:
+        raise MalformedError(_missing(path))
     return found
-
-
-def _in_range(ts: int) -> int:
-    if not EARLIEST <= ts < LATEST:
-        raise MalformedError("the time is not in 1971 to 2099")
-    return ts
-
-
-def _record_time(record: ConsumerRecord) -> int:
-    return _in_range((record.timestamp or 0) * MILLISECOND)
 
 
 def _record_key(record: ConsumerRecord) -> str:
@@ -121,24 +171,3 @@ def _record_key(record: ConsumerRecord) -> str:
         return (record.key or b"").decode()
     except UnicodeDecodeError:
         raise MalformedError("the key is not UTF-8") from None
-
-
-def _read_symbol(value: Any) -> str:
-    symbol = str(value) if type(value) is int else value
-    if type(symbol) is not str or not 0 < len(symbol) <= MAX_SYMBOL_LENGTH or not symbol.isprintable():
-        raise MalformedError(f"the symbol is not text of 1 to {MAX_SYMBOL_LENGTH} printable characters")
-    return symbol
-
-
-def _read_price(value: Any) -> float:
-    kind = type(value)
-    if kind is float or kind is int:
-        return float(value)
-    if value is None:
-        return math.nan
-    if kind is str and "_" not in value:
-        try:
-            return float(value)
-        except ValueError:
-            pass
-    raise MalformedError("the price is not a number")

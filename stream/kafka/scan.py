@@ -36,7 +36,10 @@ _int64: Any = np.int64  # one type for every caller, so that each function is co
 
 
 def field_rows(names: Sequence[str | None]) -> Bytes:
-    """The fields of time, symbol, price, bid and ask, in ASCII, for `scan_messages`."""
+    """The fields of time, symbol, price, bid and ask, in ASCII, for `scan_messages`.
+
+    Pairs may follow: a filtered field, and a spelling of a value that passes. Any other value is a miss.
+    """
     # No string holds a quote, so one stands in for a field that is not read.
     words = [(name or '"').encode() for name in names]
     return np.array([[len(word), *word.ljust(255)] for word in words], dtype=np.uint8)
@@ -146,6 +149,17 @@ def _spells(words: Bytes, row: int, data: Bytes, start: int, end: int) -> bool:
     return True
 
 
+@_inner
+def _is_allowed(fields: Bytes, data: Bytes, key: int, key_end: int, value: int, value_end: int) -> bool:
+    allowed = True
+    for row in range(_OTHER, len(fields), 2):
+        if _spells(fields, _int64(row), data, key, key_end):
+            if _spells(fields, _int64(row + 1), data, value, value_end):
+                return True
+            allowed = False
+    return allowed
+
+
 @_kernel
 def find_slot(slots: Codes, symbols: Bytes, data: Bytes, start: int, end: int) -> int:
     """The slot of the hash table that holds the code of `data[start:end]`, or the free one (-1) for it."""
@@ -171,8 +185,8 @@ def _read_tick(
         at = _skip_string(data, key)
         if at == FAILED:
             break
-        field = _TIME
-        while field < _OTHER and not _spells(fields, field, data, key + 1, at - 1):
+        field, key_end = _TIME, at - 1
+        while field < _OTHER and not _spells(fields, field, data, key + 1, key_end):
             field += 1
         at = _skip_space(data, at)
         if _byte(data, at) != _COLON:
@@ -180,6 +194,8 @@ def _read_tick(
         value = _skip_space(data, at + 1)
         if field == _OTHER:
             at = _skip_scalar(data, value)
+            if not _is_allowed(fields, data, key + 1, key_end, value, at):
+                break
         elif field == _SYMBOL:
             at = _skip_string(data, value)
             if at != FAILED:

@@ -1,14 +1,12 @@
-"""The names of a monitor's topics, and the check for added partitions."""
+"""The names of a monitor's topics."""
 
-import asyncio
-from typing import Self
-
-from aiokafka import AIOKafkaClient
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 from ..errors import InputError
 from ..settings import Settings
-from ..settings.kafka import KafkaSettings
-from .connection import client_options
+
+_OURS = "jumpwatch."
 
 
 class TopicNames:
@@ -18,56 +16,36 @@ class TopicNames:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.ticks = settings.kafka.topic
-        self.prefix = settings.live.name or f"jumpwatch.{self.ticks}"
+        self.subscription = settings.kafka.subscription
+        self.has_pattern = any("*" in entry for entry in self.subscription)
+        self.ticks = self.subscription[0]
+        """The first topic or pattern of ticks."""
+        self.prefix = settings.live.name or f"{_OURS}{self.ticks.replace('*', '_')}"
         self.events = settings.kafka.events_topic or f"{self.prefix}.events"
         self.dead_letters = settings.live.dead_letter_topic or f"{self.prefix}.dead"
         self.bars = f"{self.prefix}.bars"
         self.state = f"{self.prefix}.state"
         self.progress = f"{self.prefix}.progress"
-        topics = [self.ticks, self.events, self.dead_letters, self.bars, self.state, self.progress]
+        self.sources = f"{self.prefix}.sources"
+        self._own = [self.events, self.dead_letters, self.bars, self.state, self.progress, self.sources]
+        topics = [*self.subscription, *self._own]
         for topic in topics:
             if topics.count(topic) > 1:
                 raise InputError(f"the topic {topic} is named for two purposes; give each its own")
 
     @property
+    def is_single(self) -> bool:
+        """Whether the ticks are in one topic, given by name."""
+        return len(self.subscription) == 1 and not self.has_pattern
+
+    def matching(self, entry: str, topics: Iterable[str]) -> list[str]:
+        """The topics that a name or pattern stands for. No pattern takes in Kafka's or a monitor's own."""
+        if "*" not in entry:
+            return [entry] if entry in topics else []
+        foreign = (topic for topic in topics if topic not in self._own and not topic.startswith(("_", _OURS)))
+        return sorted(topic for topic in foreign if fnmatchcase(topic, entry))
+
+    @property
     def events_writer(self) -> str:
         """The transactional id for events. Monitors with different events topics do not fence each other."""
         return f"{self.prefix}.to.{self.events}"
-
-
-_PATIENCE = 1.0
-
-
-class PartitionCountCheck:
-    """Asks the broker how many partitions a topic has now.
-
-    A bar may close only if no partition has been added unseen, since that one could hold its ticks.
-
-    It has a connection of its own: on a consumer's, the question would queue behind a waiting fetch.
-    """
-
-    def __init__(self, kafka: KafkaSettings, topic: str) -> None:
-        self._kafka, self._topic = kafka, topic
-
-    async def __aenter__(self) -> Self:
-        self._client = AIOKafkaClient(**client_options(self._kafka))
-        try:
-            await self._client.bootstrap()
-            await self._client.add_topic(self._topic)
-        except BaseException:
-            await self._client.close()
-            raise
-        return self
-
-    async def __aexit__(self, *exception: object) -> None:
-        await self._client.close()
-
-    async def at_most(self, count: int) -> bool:
-        """Whether the topic has no more than `count` partitions; False if the broker does not say."""
-        try:
-            async with asyncio.timeout(_PATIENCE):
-                answered = await self._client.force_metadata_update()
-        except TimeoutError:
-            return False
-        return answered and len(self._client.cluster.partitions_for_topic(self._topic) or ()) <= count

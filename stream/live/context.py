@@ -1,16 +1,18 @@
 """What every part of one live run is given."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...operators.core.state import State
 from ..engine.output import Event
+from ..kafka.sources import Sources
 from ..kafka.topics import TopicNames
 from ..observe.services import Services
 from ..observe.status import DiskWatch, Status
 from ..settings import Settings
 from .ingest.intake import Intake
+from .ingest.reader import Reader
 from .positions import PositionsFile
 
 
@@ -21,6 +23,7 @@ class Context:
     settings: Settings
     """As given: the interval may be unset."""
     names: TopicNames
+    sources: Sources
     status: Status
     services: Services
     intake: Intake
@@ -31,3 +34,7 @@ class Context:
     positions: PositionsFile
     start: State = field(default_factory=dict)
     """The state of a `Reader` of ticks when none is saved; empty means the beginning."""
+
+    def read_ticks(self, saved: State, only: Collection[int] | None = None) -> Reader:
+        can_decode = self.intake.can_decode if self.intake.registry else None
+        return Reader(self.settings.kafka, self.sources, self.status, saved, only, can_decode=can_decode)

@@ -13,7 +13,6 @@ from ..engine.book import Positions
 from ..engine.output import Output, Row
 from ..errors import RunError
 from ..files import write_whole
-from ..kafka.topics import PartitionCountCheck
 from ..monitor.estimates import LatestEstimates
 from ..monitor.monitor import Monitor
 from ..observe.status import ProcessTickCounts
@@ -72,7 +71,6 @@ class MonitorLoop:
     ) -> None:
         self._context, self._monitor, self._source, self._delivery = context, monitor, source, delivery
         self._checkpoints = Checkpoints(context, self._get_state, store, self._progress) if store else None
-        self._partition_count = PartitionCountCheck(context.settings.kafka, context.names.ticks)
         self._tally = ProcessTickCounts(context.status, self._count_ticks())
         self._refreshed = 0.0
         self._finishing = False
@@ -81,7 +79,7 @@ class MonitorLoop:
 
     async def run(self) -> None:
         context = self._context
-        async with self._delivery, self._source.reader, self._partition_count:
+        async with self._delivery, self._source.reader:
             # Age the restored state now, or the first young collections would stall ticks to walk it.
             gc.collect()
             context.services.monitor, context.status.phase = self._monitor, "running"
@@ -139,7 +137,7 @@ class MonitorLoop:
             await self._checkpoints.take()
 
     async def _sees_every_partition(self) -> bool:
-        return await self._partition_count.at_most(len(self._source.reader.partitions))
+        return await self._context.sources.are_among(self._source.reader.partitions)
 
     def _tend(self) -> None:
         status, now = self._context.status, time.monotonic()

@@ -19,7 +19,8 @@ from ..engine.engine import Engine
 from ..engine.output import Event
 from ..errors import InputError, RunError
 from ..files import make_folder
-from ..kafka.connection import check_broker, ensure_topic, partition_count
+from ..kafka.connection import check_broker, ensure_topic
+from ..kafka.sources import Sources
 from ..kafka.topics import TopicNames
 from ..monitor.headlines import headlines, tally
 from ..observe.logs import configure_logging
@@ -27,10 +28,11 @@ from ..observe.services import Services
 from ..observe.status import DiskWatch, Role, Status
 from ..settings import Settings
 from ..state.store import StateDir
-from .background import Background
+from .background import Background, in_time
 from .context import Context
 from .ingest.intake import Intake
-from .ingest.reader import topic_ends
+from .ingest.offsets import end_offsets
+from .ingest.setup import load_state, report_setup
 from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
@@ -57,17 +59,20 @@ async def run_live(
         folder = stack.enter_context(StateDir(state_dir)) if state_dir else None
         saved: State | None = None
         if folder:
-            settings, saved = folder.load(settings)
+            settings, saved = load_state(folder, settings)
             status.faults["checkpoint_damaged"] += folder.damaged
-        await _check_kafka(settings, names)
+        await check_broker(settings.kafka)
+        sources = await stack.enter_async_context(Sources(settings.kafka, names, status.role != "all"))
         status.broker_reachable = True
         intake = Intake(settings, status)
+        await intake.check_registry()
         services = await stack.enter_async_context(Services(settings, None, status))
         out = make_folder(out) if out else None
         positions = positions or PositionsFile(settings)
         context = Context(
             settings,
             names,
+            sources,
             status,
             services,
             intake,
@@ -77,6 +82,7 @@ async def run_live(
             show,
             positions,
         )
+        report_setup(settings, status.role)
         await asyncio.to_thread(_warm_up, context)
         background = await stack.enter_async_context(Background())
         background.start(intake.dead_letters.run())
@@ -84,6 +90,9 @@ async def run_live(
             background.start(positions.follow())
         try:
             await _play_role(context, folder, saved)
+        except InputError:
+            await in_time(intake.dead_letters.flush())
+            raise
         except KafkaError as error:
             raise RunError(f"Kafka at {settings.kafka.brokers} failed: {error!r}") from None
 
@@ -91,22 +100,14 @@ async def run_live(
 async def _play_role(context: Context, folder: StateDir | None, saved: State | None) -> None:
     kafka, names, role = context.settings.kafka, context.names, context.status.role
     if context.settings.live.start == "latest":
-        ends = await topic_ends(kafka, names.ticks)
+        ends = await end_offsets(kafka, context.sources.known)
         context.start.update({str(partition): [end] for partition, end in ends.items()})
     if role == "ticks":
         return await TickWorker(context).run()
     await ensure_topic(kafka, names.events, 1)
-    log.info("reading %s; events go to %s", names.bars if role == "panel" else names.ticks, names.events)
+    read = names.bars if role == "panel" else ", ".join(names.subscription)
+    log.info("reading %s; events go to %s", read, names.events)
     await (run_panel(context, saved) if role == "panel" else run_standalone(context, folder, saved))
-
-
-async def _check_kafka(settings: Settings, names: TopicNames) -> None:
-    await check_broker(settings.kafka)
-    if not await partition_count(settings.kafka, names.ticks):
-        raise InputError(
-            f"there is no topic {names.ticks} at {settings.kafka.brokers}; "
-            "check --topic, or create it, as `jumpwatch feed` does"
-        )
 
 
 def _warm_up(context: Context) -> None:

@@ -11,6 +11,7 @@ from ..kafka.transactions import Fenced
 from ..monitor.monitor import Monitor
 from ..state.store import StateDir
 from .context import Context
+from .ingest.advice import VixWait
 from .ingest.market_search import MarketSearch, find_interval
 from .ingest.reader import Batch
 from .ingest.tick_feed import TickFeed
@@ -25,6 +26,11 @@ class TickSource:
         self._context, self._engine = context, engine
         self._feed = TickFeed(context, engine.settings, engine.ticks, saved)
         self._search = None if engine.ticks.has_market else MarketSearch(engine.settings)
+        given = context.settings.interval
+        self._overruled = (
+            given if given != engine.settings.interval else (saved or {}).get("overruled_interval")
+        )
+        self._vix_wait = VixWait(engine.settings, engine.grid)
         self.reader = self._feed.reader
         self.produced_at: float | None = None
 
@@ -37,7 +43,7 @@ class TickSource:
         for batch in batches:
             ticks = self._feed.decode(batch)
             if self._search:
-                self._search.note(ticks)
+                self._search.note(ticks, batch.place.topic)
             yield self._feed.feed(batch, ticks), batch.produced_at
         self.produced_at = max((batch.produced_at for batch in batches), default=None)
 
@@ -45,6 +51,7 @@ class TickSource:
         return self._feed.watermark()
 
     def advance(self, watermark: int) -> Output:
+        self._vix_wait.note(self._engine.ticks.has_seen, watermark)
         return self._engine.advance(watermark)
 
     async def is_done(self) -> bool:
@@ -53,19 +60,20 @@ class TickSource:
             self._search = None
         if self._search:
             if done:
-                raise self._search.failure()
-            await self._search.check(self.reader)
+                raise self._search.failure(self._context.intake.tallies)
+            await self._search.check(self.reader, self._context.intake.tallies)
         return done
 
     def finish(self) -> Output:
+        self._vix_wait.note(self._engine.ticks.has_seen, None)
         return self._engine.finish()
 
     def get_state(self) -> State:
-        return self._feed.get_state()
+        return self._feed.get_state() | {"overruled_interval": self._overruled}
 
 
 async def run_standalone(context: Context, folder: StateDir | None, saved: State | None) -> None:
-    settings = await find_interval(context)
+    settings = context.settings if saved else await find_interval(context)
 
     async def store(state: State) -> bool:
         assert folder

@@ -25,6 +25,8 @@ FAULTS = (
     "disk_error",
     "checkpoint_damaged",
     "late_bars",
+    "registry_lost",
+    "out_of_order",
 )
 
 
@@ -57,7 +59,10 @@ class Status:
     ticks_here: Counter[str] = field(default_factory=Counter)
     """The same, but by this process alone: it starts at zero and never falls."""
 
-    lag: dict[int, int] = field(default_factory=dict)
+    counted_ahead: Counter[str] = field(default_factory=Counter)
+    """Those of `ticks_here` that were counted while the interval was sought, and will be read again."""
+
+    lag: dict[int | str, int] = field(default_factory=dict)
     """Messages not yet read, by partition of the input topic."""
 
     watermark: int | None = None
@@ -97,6 +102,13 @@ class Status:
             total.update(counts)
         self.ticks = {"read": total.total(), **total}
 
+    def count_ahead(self, skipped: Counter[str]) -> None:
+        """Show all that was left out so far, while there is no engine yet."""
+        if more := skipped - self.counted_ahead:
+            self.counted_ahead += more
+            self.ticks_here.update(more, read=more.total())
+            self.count_ticks(skipped)
+
 
 log = logging.getLogger(__name__)
 
@@ -130,7 +142,7 @@ class ProcessTickCounts:
     """Counts this process's own ticks, from totals that include those of a checkpoint (`start`)."""
 
     def __init__(self, status: Status, start: Mapping[str, int]) -> None:
-        self._here, self._counted = status.ticks_here, dict(start)
+        self._here, self._counted = status.ticks_here, dict(Counter(start) + status.counted_ahead)
 
     def update(self, counts: Mapping[str, int]) -> None:
         for outcome, count in counts.items():

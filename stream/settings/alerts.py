@@ -50,8 +50,9 @@ def _split_at_commas(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
+Url = Annotated[SecretStr, AfterValidator(_check_url)]
 Urls = Annotated[
-    tuple[Annotated[SecretStr, AfterValidator(_check_url)], ...],
+    tuple[Url, ...],
     BeforeValidator(_one_or_more),
     Field(max_length=16),
 ]

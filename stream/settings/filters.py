@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from .base import Section
 
@@ -36,7 +36,7 @@ def _read_values(given: Any) -> frozenset[str]:
     return frozenset(map(_code, values))
 
 
-Values = Annotated[frozenset[str], BeforeValidator(_read_values)]
+Values = Annotated[frozenset[str], BeforeValidator(_read_values), PlainSerializer(sorted, list[str])]
 
 
 class Filter(Section):

@@ -1,12 +1,14 @@
 """Settings for Kafka."""
 
 import re
+from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
+from .alerts import Url
 from .base import Section
+from .messages import MessageSettings
 
 _ADDRESS = re.compile(r"(?:[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?", re.ASCII)
 
@@ -15,6 +17,15 @@ def _check_topic(name: str) -> str:
     if not re.fullmatch(r"[\w.-]{1,249}", name, re.ASCII) or name in (".", ".."):
         raise ValueError("a topic's name is 1 to 249 letters, digits, dots, dashes and underscores")
     return name
+
+
+def _read_topics(value: Any) -> str:
+    entries = [str(part).strip() for part in (value if isinstance(value, list) else str(value).split(","))]
+    for entry in entries or [""]:
+        _check_topic(entry.replace("*", "_"))
+        if entry.count("*") > 1:
+            raise ValueError("a pattern of topics has one *")
+    return ",".join(dict.fromkeys(entries))
 
 
 def _read_brokers(value: Any) -> str:
@@ -28,64 +39,52 @@ def _read_brokers(value: Any) -> str:
 
 
 TopicName = Annotated[str, AfterValidator(_check_topic)]
-FieldPath = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-class MessageSettings(Section):
-    """The `[kafka.message]` section: where a tick's parts are. A dot steps into a nested object."""
+class RegistrySettings(Section):
+    """The `[kafka.registry]` section: a Schema Registry, for values in Confluent's framing."""
 
-    time: FieldPath = "ts"
-    """The field of the time: a number of `time_unit` since the epoch, or ISO 8601 text."""
+    url: Url | None = None
+    """Its address, as in http://127.0.0.1:8081."""
 
-    symbol: FieldPath = "symbol"
-    """The field of the symbol."""
+    username: SecretStr | None = None
+    """The user's name or API key."""
 
-    price: FieldPath = "price"
-    """The field of the price."""
+    password: SecretStr | None = None
+    """The password, best given as JUMPWATCH_KAFKA_REGISTRY_PASSWORD."""
 
-    bid: FieldPath | None = None
-    """The field of the bid. With `ask`, the price is their mid."""
-
-    ask: FieldPath | None = None
-    """The field of the ask."""
-
-    ticks: FieldPath | None = None
-    """The field that holds the tick or the array of ticks, if they come in an envelope."""
-
-    time_unit: Literal["s", "ms", "us", "ns"] = "ns"
-    """The unit of a time that is a number."""
-
-    time_zone: str | None = None
-    """The zone of ISO text that has no offset. Without it such text is refused."""
-
-    symbol_from_key: bool = False
-    """Take the symbol from the record's key."""
-
-    time_from_record: bool = False
-    """Take the time from the record's timestamp."""
-
-    @field_validator("time_zone")
-    @classmethod
-    def _check_zone(cls, name: str | None) -> str | None:
-        try:
-            return name if name is None else ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; write it like America/New_York") from None
+    tls_ca: str | None = None
+    """A PEM file of the authorities to trust. Default: the system's."""
 
     @model_validator(mode="after")
-    def _check(self) -> "MessageSettings":
-        if (self.bid is None) != (self.ask is None):
-            raise ValueError("set both bid and ask, or neither")
-        used = [path for path in self.paths() if path]
-        if len(set(used)) < len(used):
-            raise ValueError("two parts of a tick are mapped to the same field")
+    def _check(self) -> "RegistrySettings":
+        if bool(self.username) != bool(self.password) or (self.username and not self.url):
+            raise ValueError("a login needs all of url, username and password")
         return self
 
-    def paths(self) -> tuple[str | None, ...]:
-        """The fields of time, symbol, price, bid and ask, with None for those that are not read."""
-        time = None if self.time_from_record else self.time
-        symbol = None if self.symbol_from_key else self.symbol
-        return time, symbol, None if self.bid else self.price, self.bid, self.ask
+
+class OAuthSettings(Section):
+    """The `[kafka.oauth]` section: where the tokens of `sasl_mechanism = "OAUTHBEARER"` come from."""
+
+    token_url: Url | None = None
+    """The endpoint for client credentials, which are `sasl_username` and `sasl_password`."""
+
+    scope: str | None = None
+    """The scope to ask that endpoint for."""
+
+    tls_ca: str | None = None
+    """A PEM file of the authorities to trust for that endpoint. Default: the system's."""
+
+    token_file: str | None = None
+    """A file that holds the token, and that something else keeps fresh."""
+
+    aws_region: str | None = Field(default=None, pattern=r"^[a-z0-9-]{1,40}$")
+    """Sign tokens for Amazon MSK in this region, with the usual AWS credentials."""
+
+    extensions: dict[
+        Annotated[str, Field(pattern=r"^[A-Za-z]+$")], Annotated[str, Field(pattern=r"^[ -~]+$")]
+    ] = Field(default_factory=dict)
+    """SASL extensions, such as Confluent Cloud's `logicalCluster` and `identityPoolId`."""
 
 
 class KafkaSettings(Section):
@@ -94,8 +93,11 @@ class KafkaSettings(Section):
     brokers: Annotated[str, BeforeValidator(_read_brokers)] = "127.0.0.1:9092"
     """HOST:PORT of one or more brokers, separated by commas."""
 
-    topic: TopicName = "ticks"
-    """The topic of ticks."""
+    topic: Annotated[str, BeforeValidator(_read_topics)] = "ticks"
+    """The topic of ticks, or several separated by commas. A `*` in a name stands for any text."""
+
+    topics: dict[str, MessageSettings] = Field(default_factory=dict)
+    """More topics or patterns, each with settings of its own in place of `[kafka.message]`."""
 
     events_topic: TopicName | None = None
     """The topic that events are written to."""
@@ -104,6 +106,8 @@ class KafkaSettings(Section):
     """A message of ticks that is larger is rejected unread."""
 
     message: MessageSettings = MessageSettings()
+    registry: RegistrySettings = RegistrySettings()
+    oauth: OAuthSettings = OAuthSettings()
 
     tls: bool = False
     """Connect with TLS. Setting `tls_ca` or `tls_cert` implies it."""
@@ -120,7 +124,7 @@ class KafkaSettings(Section):
     tls_key_password: SecretStr | None = None
     """The password of an encrypted key."""
 
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
     """Log in with SASL, as `sasl_username` with `sasl_password`."""
 
     sasl_username: SecretStr | None = None
@@ -129,13 +133,47 @@ class KafkaSettings(Section):
     sasl_password: SecretStr | None = None
     """The password, best given as JUMPWATCH_KAFKA_SASL_PASSWORD."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_to_listed_topics(cls, given: Any) -> Any:
+        listed = given.get("topics") if isinstance(given, dict) else None
+        return {"topic": next(iter(listed))} | given if listed and isinstance(listed, dict) else given
+
+    @field_validator("topics")
+    @classmethod
+    def _check_topics(cls, topics: dict[str, MessageSettings]) -> dict[str, MessageSettings]:
+        for entry in topics:
+            if _read_topics([entry]) != entry:
+                raise ValueError("a topic's name has no spaces")
+        return topics
+
+    @property
+    def subscription(self) -> list[str]:
+        """The names and patterns of the topics of ticks. The first gives the monitor its name."""
+        return list(dict.fromkeys([*self.topic.split(","), *self.topics]))
+
+    def layout_of(self, topic: str) -> tuple[MessageSettings, str | None]:
+        """The settings for a topic's messages, and the symbol that they give to all its ticks, if any."""
+        entries = [topic] if topic in self.topics else [*self.topics, *self.subscription]
+        entry = next((entry for entry in entries if fnmatchcase(topic, entry)), topic)
+        layout = self.topics.get(entry, self.message).completed()
+        head, star, tail = entry.partition("*")
+        named = topic[len(head) : len(topic) - len(tail)] if star else topic
+        return layout, (named or topic) if layout.symbol_from_topic else layout.fixed_symbol
+
     @model_validator(mode="after")
     def _check(self) -> "KafkaSettings":
         login = (self.sasl_mechanism, self.sasl_username, self.sasl_password)
-        if any(login) and not all(login):
+        sources = sum(map(bool, (self.oauth.token_url, self.oauth.token_file, self.oauth.aws_region)))
+        if sources != (self.sasl_mechanism == "OAUTHBEARER"):
+            raise ValueError(
+                'sasl_mechanism = "OAUTHBEARER" goes with one of oauth.token_url, oauth.token_file '
+                "and oauth.aws_region"
+            )
+        if any(login) and not all(login) and not (self.oauth.token_file or self.oauth.aws_region):
             raise ValueError("a login needs all of sasl_mechanism, sasl_username and sasl_password")
         if (self.tls_key or self.tls_key_password) and not self.tls_cert:
             raise ValueError("a client key needs its certificate: set tls_cert")
-        if self.events_topic == self.topic:
+        if self.events_topic in self.subscription:
             raise ValueError("events_topic must differ from the topic of ticks")
         return self

@@ -1,7 +1,10 @@
 """Merging the config file, `JUMPWATCH_*` variables and flags, each over the one before."""
 
 import difflib
+import functools
+import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,14 +14,21 @@ import orjson
 from pydantic import BaseModel, ValidationError
 
 from ..errors import InputError
+from .messages import MessageSettings
 from .model import Settings
 
+log = logging.getLogger(__name__)
+
 _PREFIX = "JUMPWATCH_"
+# Kubernetes sets such variables in every pod for each service whose name starts with jumpwatch.
+_SERVICE_LINK = re.compile(r"_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)")
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def load_settings(config: str | Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
     """Build the settings. `flags` maps dotted names, such as `kafka.topic`, to values; None is unset."""
+    for warning in unknown_variables():
+        _warn_once(warning)
     tree = _read_config(Path(config)) if config else {}
     for name, value in {**_from_environment(), **_given(flags or {})}.items():
         *sections, leaf = name.split(".")
@@ -50,6 +60,33 @@ def setting_names(model: type[BaseModel] = Settings, prefix: str = "") -> list[s
     return names
 
 
+def unknown_variables() -> list[str]:
+    """A warning for each `JUMPWATCH_*` variable that sets nothing. It never holds the value."""
+    known, warnings = list(map(_variable, setting_names())), []
+    for name, value in sorted(os.environ.items()):
+        is_link = _SERVICE_LINK.search(name) or value.startswith(("tcp://", "udp://"))
+        if name.upper().startswith(_PREFIX) and name not in known and not is_link:
+            word = name.upper().removeprefix(_PREFIX)
+            close = [each for each in known if each.endswith(f"_{word}")] or [
+                _PREFIX + each
+                for each in difflib.get_close_matches(
+                    word, [each.removeprefix(_PREFIX) for each in known], n=1
+                )
+            ]
+            hint = f" (did you mean {close[0]}?)" if close else ""
+            warnings.append(f"the variable {name} is no setting, and is ignored{hint}")
+    return warnings
+
+
+@functools.cache
+def _warn_once(warning: str) -> None:
+    log.warning("%s", warning)
+
+
+def _variable(name: str) -> str:
+    return _PREFIX + name.replace(".", "_").upper()
+
+
 def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
@@ -67,7 +104,7 @@ def _from_environment() -> dict[str, Any]:
     """`JUMPWATCH_KAFKA_TOPIC` sets `kafka.topic`. Lists and tables are written as JSON."""
     found: dict[str, Any] = {}
     for name in setting_names():
-        text = os.environ.get(_PREFIX + name.replace(".", "_").upper())
+        text = os.environ.get(_variable(name))
         if text:
             try:
                 found[name] = orjson.loads(text) if text[0] in "[{" else text
@@ -79,7 +116,13 @@ def _from_environment() -> dict[str, Any]:
 def _explain(problem: Mapping[str, Any]) -> str:
     name = ".".join(map(str, problem["loc"]))
     if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(name, setting_names(), n=1)
+        if table := re.match(r"kafka\.topics\..+\.(?=\w+$)", name):
+            close = [
+                table[0] + each
+                for each in difflib.get_close_matches(name[table.end() :], MessageSettings.model_fields, n=1)
+            ]
+        else:
+            close = difflib.get_close_matches(name, setting_names(), n=1)
         return f"there is no setting {name}" + (f" (did you mean {close[0]}?)" if close else "")
     message = problem["msg"].removeprefix("Value error, ")
     return f"setting {name}: {message}" if name else message

@@ -6,7 +6,7 @@ import logging
 import time
 from collections import deque
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from ...errors import InputError, RunError
@@ -32,7 +32,7 @@ class DeadLetters:
     def __init__(self, settings: Settings, status: Status) -> None:
         self._kafka, self._topic, self._status = settings.kafka, TopicNames(settings).dead_letters, status
         self._producer: AIOKafkaProducer | None = None
-        self._waiting: deque[tuple[Reject, int]] = deque()
+        self._waiting: deque[tuple[Reject, TopicPartition]] = deque()
         self._work = asyncio.Event()
         self._logged_at = -_LOG_EVERY
         self._added = self._handled = 0
@@ -41,13 +41,13 @@ class DeadLetters:
     def is_full(self) -> bool:
         return len(self._waiting) > _MOST_WAITING
 
-    def add(self, reject: Reject, partition: int) -> None:
+    def add(self, reject: Reject, origin: TopicPartition) -> None:
         self._status.faults[reject.reason] += 1
         if time.monotonic() - self._logged_at >= _LOG_EVERY:
             self._logged_at = time.monotonic()
-            place = f"{self._kafka.topic} partition {partition} offset {reject.record.offset}"
+            place = f"{origin.topic} partition {origin.partition} offset {reject.record.offset}"
             log.warning("skipped %s: %s; such messages go to %s", place, reject.detail, self._topic)
-        self._waiting.append((reject, partition))
+        self._waiting.append((reject, origin))
         self._added += 1
         self._work.set()
 
@@ -71,13 +71,13 @@ class DeadLetters:
                 with contextlib.suppress(TimeoutError, KafkaError):
                     await asyncio.wait_for(self._producer.stop(), 2)
 
-    async def _send(self, rejects: list[tuple[Reject, int]]) -> None:
+    async def _send(self, rejects: list[tuple[Reject, TopicPartition]]) -> None:
         sent: list[asyncio.Future] = []
         errors: list[BaseException] = []
         try:
             producer = self._producer or await self._connect()
-            for reject, partition in rejects:
-                letter = _letter(reject, self._kafka.topic, partition)
+            for reject, origin in rejects:
+                letter = _letter(reject, *origin)
                 sent.append(await producer.send(self._topic, **letter))
         except (KafkaError, InputError, RunError) as error:
             errors = [error] * (len(rejects) - len(sent))

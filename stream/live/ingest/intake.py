@@ -1,20 +1,27 @@
 """From Kafka records to the ticks that the engine may see."""
 
+import asyncio
 import logging
 import time
 from collections import Counter
 
 import numpy as np
+from aiokafka import ConsumerRecord
 
 from ...engine.ticks import Ticks
 from ...kafka.decode import Decoder
+from ...kafka.formats import Registry
+from ...kafka.web import Unreachable
 from ...observe.status import Status
 from ...settings import Settings
 from ...times import LATEST, format_time
 from .dead_letters import DeadLetters
 from .reader import Batch
+from .tally import Tally
 
 log = logging.getLogger(__name__)
+
+_ALL_UNREAD = 100
 
 
 class Intake:
@@ -22,21 +29,45 @@ class Intake:
 
     def __init__(self, settings: Settings, status: Status) -> None:
         self._skew, self._status = settings.live.max_clock_skew, status
-        self.decoder = Decoder(settings)
+        registry = settings.kafka.registry
+        self.registry = Registry(registry, self._count_outage) if registry.url else None
+        self.decoder = Decoder(settings, registry=self.registry)
         self.dead_letters = DeadLetters(settings, status)
+        self.tallies: dict[str, Tally] = {}
+        """By topic, what has become of the messages that this process has read."""
         self._reported: dict[int, int] = {}  # Records that this process reads twice are reported once.
+
+    async def check_registry(self) -> None:
+        """A refused login stops the start. An outage does not."""
+        if self.registry:
+            try:
+                await asyncio.to_thread(self.registry.check)
+            except Unreachable as error:
+                log.warning("%s does not answer: %s; check kafka.registry.url", self.registry.name, error)
+
+    def can_decode(self, records: list[ConsumerRecord], topic: str) -> bool:
+        """Whether their schemas are at hand. If not, they are being fetched."""
+        return not self.registry or self.registry.has(self.decoder.schemas_needed(records, topic))
 
     def take(self, batch: Batch, skipped: Counter[str]) -> Ticks:
         """The ticks of a batch. What is left out is added to `skipped`, a bad message as one tick."""
         first, last = batch.records[0].offset, batch.records[-1].offset
         reported = self._reported.get(batch.partition, -1)
         self._reported[batch.partition] = max(last, reported)
-        self._status.messages += len(batch.records)
-        ticks, rejects = self.decoder.decode(batch.records)
+        new = (
+            len(batch.records) if first > reported else sum(each.offset > reported for each in batch.records)
+        )
+        self._status.messages += new
+        ticks, rejects = self.decoder.decode(batch.records, batch.place.topic, skipped)
         for reject in rejects:
             skipped[reject.reason] += 1
-            if reject.record.offset > reported:
-                self.dead_letters.add(reject, batch.partition)
+        rejects = [reject for reject in rejects if reject.record.offset > reported]
+        for reject in rejects:
+            self.dead_letters.add(reject, batch.place)
+        tally = self.tallies.get(batch.place.topic) or self.tallies.setdefault(batch.place.topic, Tally())
+        tally.add(new, len(ticks), rejects)
+        if not tally.ticks and tally.messages >= _ALL_UNREAD > tally.messages - new:
+            log.error("the topic %s has given no tick so far: %s", batch.place.topic, tally.explain())
         limit = time.time_ns() + self._skew
         if len(ticks) and ticks.ts.max() > limit:
             ahead = ticks.ts > limit
@@ -50,6 +81,9 @@ class Intake:
     def restart(self, partition: int) -> None:
         """The partition's offsets have begun again."""
         self._reported.pop(partition, None)
+
+    def _count_outage(self) -> None:
+        self._status.faults["registry_lost"] += 1
 
     def _report_future(self, count: int, ts: int) -> None:
         if not self._status.faults["future_timestamp"]:

@@ -1,50 +1,22 @@
-"""Reading a topic from offsets that the caller saves."""
+"""Reading topics from offsets that the caller saves."""
 
 import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
-from aiokafka.errors import OffsetOutOfRangeError
 
 from ....operators.core.state import State
-from ...kafka.connection import consumer_options, partition_count
+from ...kafka.connection import consumer_options, never_create_topics, partition_count
 from ...kafka.records import skip_record_copies
+from ...kafka.sources import Sources
 from ...observe.status import Status
 from ...settings.kafka import KafkaSettings
-
-
-class SavedOffset(NamedTuple):
-    """An offset, with the last record's timestamp to detect a recreated topic."""
-
-    offset: int
-    """The next to read."""
-    last_offset: int = -1
-    last_timestamp: int = 0
-    """Of the last record read."""
-
-    async def is_foreign(self, consumer: AIOKafkaConsumer, topic_partition: TopicPartition) -> bool:
-        """Whether another record now lies where the last one read did. `place` is assigned, and paused."""
-        if not 0 <= self.last_offset < (await consumer.end_offsets([topic_partition]))[topic_partition]:
-            return False
-        consumer.seek(topic_partition, self.last_offset)
-        consumer.resume(topic_partition)
-        try:
-            while await consumer.position(topic_partition) == self.last_offset:
-                for record in (await consumer.getmany(topic_partition, timeout_ms=50, max_records=1)).get(
-                    topic_partition, ()
-                ):
-                    return record.offset == self.last_offset and record.timestamp != self.last_timestamp
-        except OffsetOutOfRangeError:
-            pass
-        finally:
-            consumer.pause(topic_partition)
-        return False
-
+from .offsets import SavedOffset
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +32,12 @@ class Batch(NamedTuple):
     """The records of one partition from one fetch."""
 
     partition: int
+    """Its number among the reader's partitions."""
     records: list[ConsumerRecord]
     """Without `topic` and `partition`: see `skip_record_copies`."""
     seen_at: float
     """When the broker was first known to hold its last record."""
+    place: TopicPartition
 
     @property
     def produced_at(self) -> float:
@@ -77,6 +51,7 @@ class Gap(NamedTuple):
     partition: int
     wanted: int
     first: int
+    number: int
 
 
 @dataclass
@@ -98,37 +73,48 @@ class Reader:
     """Reads the partitions in `only`, or else all, taking on those that are added.
 
     `saved` is from `get_state`; a partition that it lacks is read from its start.
-    `lag` says whether to report the lag.
+    `lag` says whether to report the lag. Records are kept back until `can_decode(records, topic)`.
     """
 
     def __init__(
         self,
         kafka: KafkaSettings,
-        topic: str,
+        topic: str | Sources,
         status: Status,
         saved: State,
         only: Collection[int] | None = None,
         lag: bool = True,
+        can_decode: Callable[[list[ConsumerRecord], str], bool] | None = None,
     ) -> None:
         self._kafka, self._topic, self._status, self._only = kafka, topic, status, only
         self._saved = {int(number): SavedOffset(*saved_offset) for number, saved_offset in saved.items()}
         self._lag = status.lag if lag else {}
         self._partitions: dict[int, _Partition] = {}
+        self._can_decode = can_decode
+        self._waiting: dict[int, list[ConsumerRecord]] = {}
         self._next_read = 0.0
         self._gaps: list[Gap] = []
 
     async def __aenter__(self) -> "Reader":
+        may_vanish = isinstance(self._topic, Sources) and self._topic.may_vanish
         options = {
             **consumer_options(self._kafka),
             "fetch_max_wait_ms": _WAIT_MS,
-            "metadata_max_age_ms": int(_WATCH_EVERY * 1000),
+            "metadata_max_age_ms": 60_000 if may_vanish else int(_WATCH_EVERY * 1000),
         }
         self._consumer = AIOKafkaConsumer(**options)
+        if may_vanish:
+            never_create_topics(self._consumer)
         try:
             await self._consumer.start()
             skip_record_copies(self._consumer)
-            numbers = self._only or range(await partition_count(self._kafka, self._topic))
-            await self._take_on(numbers)
+            if isinstance(topic := self._topic, Sources):
+                places = topic.known
+            else:
+                places = {
+                    n: TopicPartition(topic, n) for n in range(await partition_count(self._kafka, topic))
+                }
+            await self._take_on({n: place for n, place in places.items() if n in (self._only or places)})
         except BaseException:
             await self._consumer.stop()
             raise
@@ -139,8 +125,8 @@ class Reader:
     async def __aexit__(self, *exception: object) -> None:
         self._watcher.cancel()
         await asyncio.wait([self._watcher])
-        for number in self._partitions:
-            self._lag.pop(number, None)
+        for number, partition in self._partitions.items():
+            self._lag.pop(_label(number, partition), None)
         await self._consumer.stop()
 
     @property
@@ -160,7 +146,7 @@ class Reader:
         # Always sleep: the client does not yield to the loop while it has records in hand.
         await asyncio.sleep(max(self._next_read - time.monotonic(), 0))
         began = time.monotonic()
-        await self._notice_added()
+        await self._notice_changes()
         try:
             found = await self._consumer.getmany(timeout_ms=_WAIT_MS, max_records=_MOST_RECORDS)
         except errors.OffsetOutOfRangeError as error:
@@ -169,7 +155,11 @@ class Reader:
         batches = []
         for number, partition in self._partitions.items():
             topic_partition, ends = partition.topic_partition, partition.ends
-            partition.offset = await self._consumer.position(topic_partition)
+            records = found.get(topic_partition)
+            if self._can_decode:
+                records = self._admitted(number, records)
+            if number not in self._waiting:
+                partition.offset = await self._consumer.position(topic_partition)
             if (end := self._consumer.last_stable_offset(topic_partition)) is None:
                 continue
             before, partition.polled_at = (
@@ -180,11 +170,11 @@ class Reader:
                 partition.watched_since = partition.polled_at
             if not ends or end > ends[-1][0]:
                 ends.append((end, partition.polled_at))
-            if records := found.get(topic_partition):
+            if records:
                 partition.last = records[-1].offset, records[-1].timestamp
                 while len(ends) > 1 and ends[0][0] <= records[-1].offset:
                     ends.popleft()
-                batches.append(Batch(number, records, ends[0][1]))
+                batches.append(Batch(number, records, ends[0][1], topic_partition))
         count = sum(len(batch.records) for batch in batches)
         self._next_read = began + _GATHER if count < _FEW_RECORDS else 0.0
         return batches
@@ -225,69 +215,99 @@ class Reader:
 
     async def ends(self) -> dict[int, int] | None:
         """Each partition's last stable offset; None if the broker does not answer."""
-        topic_partitions = [partition.topic_partition for partition in self._partitions.values()]
+        places = {number: partition.topic_partition for number, partition in self._partitions.items()}
         try:
             async with asyncio.timeout(_LOST_AFTER):
-                ends = await self._consumer.end_offsets(topic_partitions)
+                ends = await self._consumer.end_offsets(list(places.values()))
         except (TimeoutError, errors.KafkaError):
             return None
-        return {topic_partition.partition: end for topic_partition, end in ends.items()}
+        return {number: ends[place] for number, place in places.items()}
 
     def hold(self, numbers: Collection[int]) -> None:
-        """Pause these partitions, and no others."""
+        """Pause these partitions, and no others but those whose records wait."""
         wanted, paused = (
-            {self._partitions[number].topic_partition for number in numbers},
+            {self._partitions[number].topic_partition for number in (*numbers, *self._waiting)},
             self._consumer.paused(),
         )
         self._consumer.pause(*(wanted - paused))
         self._consumer.resume(*(paused - wanted))
 
-    async def _take_on(self, numbers: Collection[int]) -> None:
+    def _places(self) -> Mapping[int, TopicPartition]:
+        if isinstance(self._topic, Sources):
+            return self._topic.known
+        return {
+            n: TopicPartition(self._topic, n) for n in self._consumer.partitions_for_topic(self._topic) or ()
+        }
+
+    async def _take_on(self, added: Mapping[int, TopicPartition]) -> None:
         known = [partition.topic_partition for partition in self._partitions.values()]
-        added = [TopicPartition(self._topic, number) for number in numbers]
-        self._consumer.assign(known + added)
-        for topic_partition in added:
-            self._consumer.seek(
-                topic_partition, 0
-            )  # Any position will do; without one the client reports an error.
-        self._consumer.pause(*known, *added)
+        self._consumer.assign([*known, *added.values()])
+        self._waiting.clear()
+        for place in added.values():
+            self._consumer.seek(place, 0)  # Any position will do; without one the client reports an error.
+        self._consumer.pause(*known, *added.values())
         for partition in self._partitions.values():
             self._consumer.seek(partition.topic_partition, partition.offset)
-        for topic_partition, start in sorted((await self._consumer.beginning_offsets(added)).items()):
-            saved_offset = self._saved.get(topic_partition.partition, SavedOffset(start))
-            if await saved_offset.is_foreign(self._consumer, topic_partition):
-                self._start_over(topic_partition, saved_offset.offset, start)
+        starts = await self._consumer.beginning_offsets(list(added.values())) if added else {}
+        for number, place in sorted(added.items()):
+            saved = self._saved.get(number, SavedOffset(starts[place]))
+            if await saved.is_foreign(self._consumer, place):
+                self._start_over(number, place, saved.offset, starts[place])
             else:
-                self._partitions[topic_partition.partition] = _Partition(
-                    topic_partition, saved_offset.offset, saved_offset[1:]
-                )
-                self._consumer.seek(topic_partition, saved_offset.offset)
-        self._consumer.resume(*known, *added)
+                self._partitions[number] = _Partition(place, saved.offset, saved[1:])
+                self._consumer.seek(place, saved.offset)
+        self._consumer.resume(*known, *added.values())
 
-    async def _notice_added(self) -> None:
-        if self._only is None:
-            added = set(self._consumer.partitions_for_topic(self._topic) or ()) - self._partitions.keys()
-            if added:
-                log.warning("%s has new partitions, now read too: %s", self._topic, sorted(added))
-                self._status.faults["partition_added"] += len(added)
-                await self._take_on(added)
+    async def _notice_changes(self) -> None:
+        if self._only is not None or (places := self._places()).keys() == self._partitions.keys():
+            return
+        gone = self._partitions.keys() - places.keys() if isinstance(self._topic, Sources) else ()
+        for number in gone:
+            partition = self._partitions.pop(number)
+            log.warning("%s partition %d is gone, and is no longer waited for", *partition.topic_partition)
+            self._saved[number] = SavedOffset(partition.offset, *partition.last)
+            self._lag.pop(_label(number, partition), None)
+        added = {number: place for number, place in places.items() if number not in self._partitions}
+        for topic in sorted({place.topic for place in added.values()}):
+            new = sorted(place.partition for place in added.values() if place.topic == topic)
+            log.warning("%s has new partitions, now read too: %s", topic, new)
+        self._status.faults["partition_added"] += len(added)
+        if added or gone:
+            await self._take_on(added)
+
+    def _admitted(self, number: int, records: list[ConsumerRecord] | None) -> list[ConsumerRecord] | None:
+        """The records to hand out now. Others wait, with their partition paused and its offset unmoved."""
+        place, waited = self._partitions[number].topic_partition, self._waiting.pop(number, None)
+        records = [*waited, *(records or ())] if waited else records
+        if records and self._can_decode and not self._can_decode(records, place.topic):
+            self._waiting[number] = records
+            self._consumer.pause(place)
+            return None
+        if waited:
+            self._consumer.resume(place)
+        return records
 
     async def _cross_gap(self, wanted: Mapping[TopicPartition, int]) -> None:
-        for topic_partition, first in (await self._consumer.beginning_offsets(list(wanted))).items():
-            self._start_over(topic_partition, wanted[topic_partition], first)
+        firsts = await self._consumer.beginning_offsets(list(wanted))
+        for number, partition in self._partitions.items():
+            if (place := partition.topic_partition) in firsts:
+                self._start_over(number, place, wanted[place], firsts[place])
 
-    def _start_over(self, topic_partition: TopicPartition, wanted: int, first: int) -> None:
-        where = f"offset {wanted} of {self._topic} partition {topic_partition.partition}"
+    def _start_over(self, number: int, place: TopicPartition, wanted: int, first: int) -> None:
+        where = f"offset {wanted} of {place.topic} partition {place.partition}"
         log.error("%s is gone, so messages may be lost; reading from %d", where, first)
         self._status.faults["offsets_expired"] += 1
-        self._gaps.append(Gap(self._topic, topic_partition.partition, wanted, first))
-        self._partitions[topic_partition.partition] = _Partition(topic_partition, first)
-        self._consumer.seek(topic_partition, first)
+        self._gaps.append(Gap(*place, wanted, first, number))
+        self._partitions[number] = _Partition(place, first)
+        self._consumer.seek(place, first)
 
     async def _watch(self) -> None:
         status = self._status
         while True:
+            asked = set(self._partitions)
             ends = await self.ends()
+            if ends is None and not asked <= self._partitions.keys():
+                continue  # It was a deleted topic that did not answer.
             if ends is None and status.broker_reachable:
                 log.error("lost touch with Kafka; waiting for it")
                 status.faults["broker_lost"] += 1
@@ -295,17 +315,12 @@ class Reader:
                 log.warning("back in touch with Kafka")
             status.broker_reachable = ends is not None
             for number, end in (ends or {}).items():
-                self._lag[number] = max(end - self._partitions[number].offset, 0)
+                if partition := self._partitions.get(number):
+                    self._lag[_label(number, partition)] = max(end - partition.offset, 0)
             await asyncio.sleep(_WATCH_EVERY)
 
 
-async def topic_ends(kafka: KafkaSettings, topic: str) -> dict[int, int]:
-    """Each partition's last stable offset."""
-    topic_partitions = [
-        TopicPartition(topic, number) for number in range(await partition_count(kafka, topic))
-    ]
-    async with AIOKafkaConsumer(**consumer_options(kafka)) as consumer:
-        return {
-            topic_partition.partition: end
-            for topic_partition, end in (await consumer.end_offsets(topic_partitions)).items()
-        }
+def _label(number: int, partition: _Partition) -> int | str:
+    """A partition in the metrics."""
+    place = partition.topic_partition
+    return number if number == place.partition else f"{place.topic}/{place.partition}"

@@ -9,7 +9,8 @@ from ...engine.tick_stage import TickStage
 from ...engine.ticks import Ticks
 from ...settings import Settings
 from ..context import Context
-from .reader import Batch, Gap, Reader
+from .advice import FeedAdvice
+from .reader import Batch, Gap
 from .watermarks import IdleWatermarks, Throttle
 
 
@@ -39,8 +40,8 @@ class TickFeed:
             self.idleness.resume({source: stage.watermark(source) for source in stage.sources})
         else:
             stage.change_sources()
-        partitions = None if only is None else [only]
-        self.reader = Reader(settings.kafka, topic, context.status, offsets, partitions)
+        self.reader = context.read_ticks(offsets, None if only is None else [only])
+        self._advice = FeedAdvice(context, settings, stage)
 
     @property
     def counts(self) -> Counter[str]:
@@ -54,10 +55,11 @@ class TickFeed:
 
     def feed(self, batch: Batch, ticks: Ticks) -> Output:
         """Returns early warnings."""
+        before = self._stage.watermark(batch.partition)
         out = self._stage.feed(ticks, batch.partition)
-        self.idleness.note(
-            batch.partition, self._stage.watermark(batch.partition), batch.produced_at, batch.seen_at
-        )
+        after = self._stage.watermark(batch.partition)
+        self.idleness.note(batch.partition, after, batch.produced_at, batch.seen_at)
+        self._advice.note(batch, ticks, before, after)
         self._throttle.note(batch.partition, len(ticks))
         return out
 
@@ -77,9 +79,9 @@ class TickFeed:
         """A `feed_problem` for each stretch of offsets that was gone."""
         out = Output()
         for gap in self.reader.take_gaps():
-            report_gap(out, gap, self._context, max(self._stage.watermark(gap.partition), self._stage.closed))
+            report_gap(out, gap, self._context, max(self._stage.watermark(gap.number), self._stage.closed))
             if gap.first <= gap.wanted:
-                self._context.intake.restart(gap.partition)
+                self._context.intake.restart(gap.number)
                 self._stage.change_sources()
         return out
 

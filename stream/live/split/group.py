@@ -125,6 +125,11 @@ async def run_assigned_partitions(
                         # Only a fresh assignment can tell whether we may fence the other writer in turn.
                         membership.rejoin()
                 if (owned := membership.owned) is not None:
+                    if status.role == "ticks" and not context.sources.are_partitions:
+                        # The bars topic keeps the partitions of topics that are no longer read.
+                        if owned and context.until_caught_up and owned.isdisjoint(context.sources.known):
+                            return
+                        owned = owned.intersection(context.sources.known)
                     if owned and owned <= finished:
                         return
                     if gained := owned - tasks.keys() - finished:
@@ -169,4 +174,4 @@ def _ended_well(context: Context, task: asyncio.Task[None]) -> bool:
 def _described(context: Context, partitions: list[int]) -> str:
     if context.status.role == "panel":
         return "the panel"
-    return f"{context.names.ticks} partition {', '.join(map(str, partitions))}"
+    return ", ".join(map(context.sources.label, partitions))

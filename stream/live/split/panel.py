@@ -21,8 +21,10 @@ from ...state.binding import binding_settings, resume_settings
 from ...times import parse_time
 from ..background import Background
 from ..context import Context
+from ..ingest.advice import VixWait
 from ..ingest.market_search import MarketSearch
-from ..ingest.reader import Batch, Reader, topic_ends
+from ..ingest.offsets import end_offsets
+from ..ingest.reader import Batch, Reader
 from ..ingest.tick_feed import report_gap
 from ..ingest.watermarks import Throttle
 from ..loop import MonitorLoop
@@ -60,6 +62,8 @@ class BarSource:
         self._context, self._engine, self._panel = context, engine, engine.panel
         self._binding = binding_settings(engine.settings)
         self._throttle = Throttle(engine.settings)
+        self._vix_wait = VixWait(engine.settings, engine.grid)
+        self._seen: set[str] = set()
         self._asked_at = 0.0
         self.produced_at: float | None = None
         saved = saved or {"offsets": {}, "lanes": {}, "seeded_until": engine.panel.closed}
@@ -93,8 +97,14 @@ class BarSource:
                     yield Output(events), states[batch.partition].report["produced_at"]
             self.produced_at = states[batch.partition].report.get("produced_at")
 
+    @property
+    def _current(self) -> dict[int, _PartitionState]:
+        """Without the partitions of topics that are no longer read."""
+        known = self._context.sources.known
+        return {n: state for n, state in self._partitions.items() if n in known} or self._partitions
+
     def watermark(self) -> int:
-        states = self._partitions
+        states = self._current
         own = {partition: state.watermark for partition, state in states.items()}
         # A worker that has left at the end of its partition will come no further.
         coming = [
@@ -104,29 +114,31 @@ class BarSource:
         return min(own.values())
 
     def advance(self, watermark: int) -> Output:
-        return self._panel.advance(watermark)
+        out = self._panel.advance(watermark)
+        self._vix_wait.note(self._seen.__contains__, watermark)
+        return out
 
     async def is_done(self) -> bool:
-        context, states = self._context, self._partitions
+        context, states = self._context, self._current
         ready = context.until_caught_up and all(state.tail_is_whole for state in states.values())
         if not ready or time.monotonic() - self._asked_at < _ASK_EVERY:
             return False
         self._asked_at = time.monotonic()
-        ends = await topic_ends(context.settings.kafka, context.names.ticks)
+        ends = await end_offsets(context.settings.kafka, context.sources.known)
         if ends != {partition: state.report["offset"] for partition, state in states.items()}:
             return False
         if not (self._seeded_until or any(state.report["has_market"] for state in states.values())):
-            raise MarketSearch(context.settings).failure()
+            raise MarketSearch(context.settings).failure({})
         return True
 
     def finish(self) -> Output:
         out = Output()
-        for state in self._partitions.values():
+        for state in self._current.values():
             for value in state.tail:
                 message = unpack(value.tobytes())
                 self._panel.accept(message.handover)
                 out.events += self._timely(message)
-        newest = max(state.report["newest"] for state in self._partitions.values())
+        newest = max(state.report["newest"] for state in self._current.values())
         return self._panel.advance(self._engine.grid.final_end(newest), out)
 
     def get_state(self) -> State:
@@ -154,6 +166,7 @@ class BarSource:
             self._throttle.note(partition, len(bars))
             self._count_late(bars["ts"])
         self._panel.accept(message.handover)
+        self._seen.update(message.handover.symbols)
         state.watermark = max(state.watermark, message.handover.watermark)
         return self._timely(message)
 

@@ -22,9 +22,9 @@ _COMPACTED = {"cleanup.policy": "compact", "segment.ms": "600000"}
 
 
 async def ensure_topics(context: Context) -> int:
-    """Create them, or widen them to match the topic of ticks, whose partitions is returned."""
+    """Create them, or widen them to a partition for each source of ticks. Returns how many that is."""
     kafka, names = context.settings.kafka, context.names
-    partitions = await partition_count(kafka, names.ticks)
+    partitions = max(context.sources.known) + 1
     await ensure_topic(kafka, names.progress, 1, _COMPACTED)
     await _ensure_partitions(kafka, names.state, partitions + 1, _COMPACTED)
     await _ensure_partitions(kafka, names.bars, partitions, {"cleanup.policy": "delete"})

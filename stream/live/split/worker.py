@@ -32,18 +32,19 @@ class TickWorker:
     async def run(self) -> None:
         context = self._context
         self._partition_count = await ensure_topics(context)
-        membership = GroupMember(context.settings, f"{context.names.prefix}.ticks", context.names.ticks)
+        # With several topics, the bars topic is the one that has a partition for each source.
+        shared = context.names.ticks if context.sources.are_partitions else context.names.bars
+        membership = GroupMember(context.settings, f"{context.names.prefix}.ticks", shared)
         async with Background() as helpers:
             helpers.start(self._progress.follow())
             helpers.start(self._keep_status())
+            helpers.start(self._keep_topics_wide())
             await run_assigned_partitions(context, membership, self._work, helpers)
 
     async def _work(self, partition: int) -> None:
         context, names, kafka = self._context, self._context.names, self._context.settings.kafka
-        async with self._preparing:
-            if partition >= self._partition_count:
-                self._partition_count = await ensure_topics(context)
-                context.status.faults["partition_added"] += 1
+        while partition >= self._partition_count:
+            await asyncio.sleep(0.05)
         writer = TransactionalWriter(kafka, f"{names.prefix}.ticks.{partition}", compression="lz4")
         try:
             await writer.open(names.bars, names.state, names.progress)
@@ -74,6 +75,15 @@ class TickWorker:
                     agree(context, self._settings, message) if message else await find_interval(context)
                 )
         return self._settings
+
+    async def _keep_topics_wide(self) -> None:
+        context = self._context
+        while True:
+            if max(context.sources.known) >= self._partition_count:
+                count = await ensure_topics(context)
+                context.status.faults["partition_added"] += count - self._partition_count
+                self._partition_count = count
+            await asyncio.sleep(0.25)
 
     async def _keep_status(self) -> None:
         while True:

@@ -1,14 +1,20 @@
 """Seeded messages, sound and damaged, and a comparison of the decoder's two paths on them."""
 
+import io
 import json
 import math
 import random
 from decimal import Decimal
 
+import fastavro
 from aiokafka import ConsumerRecord
 
 from jumpwatch.stream.kafka.decode import REASONS, Decoder
 from jumpwatch.stream.settings import Settings
+from jumpwatch.stream.times import EARLIEST, LATEST
+
+from .registry import AVRO_FIELDS, compile_proto
+from .vendors import SAMPLES
 
 NOW = 1_736_780_400_000_000_000
 LAYOUTS = [
@@ -16,6 +22,10 @@ LAYOUTS = [
     {"time": "T", "symbol": "s", "price": "p", "time_unit": "ms"},
     {"bid": "b", "ask": "a", "time_unit": "s"},
     {"price": "p", "symbol_from_key": True, "time_from_record": True},
+    {
+        "fixed_symbol": "A",
+        "filters": [{"field": "venue", "keep": ["X", ""]}, {"field": "odd", "skip": False}],
+    },
 ]
 _SYMBOLS = ["SPY", "A", "BRK.B", "ES H5", "x" * 64, "x" * 65, "", "7203", "é", 'a"b', "a\\", "a,]}", "\x7f"]
 _ODD_VALUES = [
@@ -124,3 +134,85 @@ def compare_prices(seed, count):
     decoder = Decoder(Settings())
     decoder.decode(records[:1])
     assert decoder.decode(records)[0].price.tolist() == [float(text) for text in texts], seed
+
+
+def _binary_samples(folder):
+    """Layouts with a schema file, each with sound values."""
+    decimal = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}
+    fields = [
+        AVRO_FIELDS[0],
+        {"name": "price", "type": ["null", "double", decimal]},
+        {"name": "ts", "type": ["double", {"type": "long", "logicalType": "local-timestamp-micros"}]},
+        {"name": "tags", "type": {"type": "map", "values": {"type": "enum", "name": "E", "symbols": ["A"]}}},
+    ]
+    schema = {"type": "array", "items": {"type": "record", "name": "Tick", "fields": fields}}
+    (folder / "ticks.avsc").write_text(json.dumps(schema))
+    pairs = [(2.5, float(NOW)), (Decimal("2.50"), ("long", NOW // 1000))]
+    ticks = [{"symbol": "SPY", "price": price, "ts": ts, "tags": {"a": "A"}} for price, ts in pairs]
+    fastavro.schemaless_writer(stream := io.BytesIO(), schema, ticks)
+    avro, header = stream.getvalue(), b"\0\0\0\0\1"
+    yield {"schema_file": str(folder / "ticks.avsc"), "time_zone": "Asia/Tokyo"}, [avro, header + avro]
+    path, module = compile_proto(folder)
+    trade = {"symbol": "SPY", "price": {"value": 2.5}, "ts": {"seconds": NOW // 10**9}}
+    batch = module["Batch"](
+        trades=[trade, trade], tags={"a": 1}, next={"trades": [trade]}
+    ).SerializeToString()
+    yield {"schema_file": str(path), "ticks": "trades"}, [header + b"\2\2" + batch]
+
+
+def _with_odd_value(rng, message):
+    if isinstance(message, dict | list) and message and rng.random() < 0.8:
+        key = rng.choice(list(message) if isinstance(message, dict) else range(len(message)))
+        message = message.copy()
+        message[key] = _with_odd_value(rng, message[key])
+        return message
+    odd = [
+        None,
+        True,
+        -1,
+        2**64 - 1,
+        1e308,
+        "",
+        "[",
+        "{}",
+        "9" * 5000,
+        [],
+        [[]],
+        {},
+        [message],
+        json.dumps(message),
+    ]
+    return rng.choice(odd)
+
+
+def fuzz_formats(seed, each, folder):
+    """Decode `each` damaged messages of every preset and format. Returns the numbers of ticks and rejects."""
+    rng, ticks_seen, rejects_seen = random.Random(seed), 0, 0
+    for layout, samples in [
+        *_binary_samples(folder),
+        *(({"preset": name}, s) for name, s in SAMPLES.items()),
+    ]:
+        records = []
+        for _ in range(each * (8 if "schema_file" in layout else 1)):
+            value = rng.choice([*samples, samples[-1]])
+            if type(value) is not bytes:
+                value = json.dumps(_with_odd_value(rng, value) if rng.random() < 0.5 else value).encode()
+            value = bytearray(value)
+            for _ in range(rng.choice([0, 0, 1, 1, 3])):
+                at = rng.randrange(len(value) + 1)
+                splinter = rng.choice(
+                    [b"", b"\xff" * 9, rng.randbytes(1), rng.randbytes(1), rng.choice(_SPLINTERS)]
+                )
+                value[at : at + rng.choice([0, 1, 1, 1, 500])] = splinter
+            records.append(record(bytes(value)))
+        settings = Settings(kafka={"message": layout})
+        ticks, rejects = Decoder(settings).decode(records)
+        assert ((ticks.ts >= EARLIEST) & (ticks.ts < LATEST)).all(), (seed, layout)
+        assert all(0 < len(name) <= 64 and name.isprintable() for name in ticks.names), (seed, layout)
+        assert all(reject.reason in REASONS and len(reject.detail) < 300 for reject in rejects), (
+            seed,
+            layout,
+        )
+        ticks_seen += len(ticks)
+        rejects_seen += len(rejects)
+    return ticks_seen, rejects_seen
