@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class HypothesisTest:
         critical = {level: float(np.quantile(draws, 1 - level)) for level in LEVELS}
         return cls(name, null, alternative, float(statistic), float(p_value), critical)
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))  # What a notebook shows.
+
     def __str__(self) -> str:
         lines = [self.name, f"  null:         {self.null}", f"  alternative:  {self.alternative}"]
         if self.reason:
@@ -52,6 +56,9 @@ class Estimate:
     high: float = np.nan
     level: float = 0.95
     reason: str | None = None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))  # What a notebook shows.
 
     def __str__(self) -> str:
         if np.isnan(self.value):

@@ -80,7 +80,8 @@ def drift_burst_test(
     length = clock[-1] if len(clock) else 0.0
     if length / every > _MOST_READINGS:
         raise ValueError(f"ts spans {length:.3g} seconds; give one session, in seconds or as datetime64")
-    seconds = warm_up + every * np.arange(max(math.floor((length - warm_up) / every) + 1, 0))
+    readings = max(math.floor((length - warm_up) / every) + 1, 0)
+    seconds: Floats = warm_up + every * np.arange(readings, dtype=np.float64)
 
     latest = np.searchsorted(clock, seconds, side="right") - 1
     steps = np.diff(clock, prepend=0)

@@ -102,6 +102,13 @@ def default_tests(days: Floats, measures: RealizedMeasures) -> dict[str, list[Hy
     }
 
 
+def normal_test(words: tuple[str, str, str], statistic: float, side: str) -> HypothesisTest:
+    """The test of a standard normal statistic in its `upper` tail, its `lower` one or `both`."""
+    beyond = {"upper": statistic, "lower": -statistic, "both": abs(statistic)}[side]
+    p_value = math.erfc(beyond / math.sqrt(2)) / (1 if side == "both" else 2)
+    return HypothesisTest(*words, statistic, p_value, dict(_CRITICAL[side]))
+
+
 @np.errstate(all="ignore")
 def _bns(measures: RealizedMeasures, estimator: str = "bipower", form: str = "ratio") -> list[HypothesisTest]:
     name, spread = _ESTIMATORS[estimator]
@@ -142,9 +149,7 @@ def _results(name: str, z: Floats, measures: RealizedMeasures, side: str) -> lis
         elif not math.isfinite(statistic):
             reason = "too few neighbouring returns are present and other than zero"
         else:
-            beyond = {"upper": statistic, "lower": -statistic, "both": abs(statistic)}[side]
-            p_value = math.erfc(beyond / math.sqrt(2)) / (1 if side == "both" else 2)
-            tests.append(HypothesisTest(*words, statistic, p_value, dict(_CRITICAL[side])))
+            tests.append(normal_test(words, statistic, side))
             continue
         tests.append(HypothesisTest(*words, math.nan, math.nan, reason=reason))
     return tests

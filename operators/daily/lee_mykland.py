@@ -64,7 +64,7 @@ def lee_mykland_test(
         )
     usual = max(math.ceil(math.sqrt(252 * days.shape[1])), FEWEST_RETURNS)
     window = usual if window is None else checks.count("window", window, 4)
-    span = max(days.shape[1], 2) if span is None else checks.count("span", span, 2)
+    span = checks.count("span", max(days.shape[1], 2) if span is None else span, 2)
 
     z = _standardised(days.reshape(-1), window).reshape(-1 if flat else days.shape)
     threshold = _bound(span, alpha)

@@ -116,3 +116,9 @@ def test_lee_mykland_uses_only_earlier_bars():
 def test_bad_arguments_are_refused(call, options, cause):
     with pytest.raises(ValueError, match=cause):
         call(**{"returns": RETURNS} | options)
+
+
+def test_the_noise_test_keeps_its_level_under_jumps_and_changing_volatility():
+    rng = np.random.default_rng(0)
+    days = rng.normal(0, 1e-4 * np.linspace(0.3, 3, 1500), (600, 1500)) + 0.005 * (np.arange(1500) == 700)
+    assert 0.02 < np.mean([daily.noise_test(day).p_value < 0.05 for day in days]) < 0.08
