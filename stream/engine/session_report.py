@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...operators.core.arrays import Floats
 from ...operators.core.bipower import bipower_per_bar, present_mean
+from ...operators.daily.jump_tests import default_tests
+from ...operators.daily.measures import measure_days
 from ...operators.detection.drift import DriftWatch
 from ...operators.detection.same_day import same_day_threshold
 from ..times import format_time
@@ -80,6 +83,7 @@ class SessionReport(Analysis):
             ],
             drifts=drifts,
             **measures,
+            **_classical(returns),
             **({"reason": "too few returns so far"} if np.isnan(list(measures.values())).any() else {}),
         )
 
@@ -89,3 +93,17 @@ class SessionReport(Analysis):
 
     def warm_up(self) -> None:
         self._drift.prepare()
+
+
+def _classical(returns: Floats) -> dict[str, Any]:
+    """The day's realized measures, and the tests of whether it had a jump."""
+    measures = measure_days(returns[None])
+    tests = {
+        name: {"statistic": test.statistic, "p_value": test.p_value}
+        | ({"reason": test.reason} if test.reason else {})
+        for name, (test,) in default_tests(returns[None], measures).items()
+    }
+    figures: dict[str, Any] = {name: values[0] for name, values in vars(measures).items()}
+    if np.isnan(list(figures.values())).any():
+        figures["reason"] = "too few returns in a row"
+    return {"measures": figures, "tests": tests}
