@@ -10,7 +10,8 @@ from string import Template
 # The scripts share one scope, in this order.
 _SCRIPTS = (
     *("dom", "format", "names", "timeline", "table", "chart", "source"),
-    *("overview", "market", "alerts", "estimates", "asset", "research", "quality", "main"),
+    *("overview", "alerts", "notify", "positions", "market", "events"),
+    *("estimates", "asset", "research", "quality", "main"),
 )
 
 

@@ -14,7 +14,10 @@ Column = tuple[str, str]
 """An estimator and a region."""
 
 FAMILIES = ("betas", "regions", "robust", "volatility", "dle", "dle_correlation", "book", "other")
-_BETAS = ("hedge_beta", "jump_beta", "continuous_beta", "unweighted_jump_beta", "jump_correlation")
+_BETAS = (
+    *("hedge_beta", "next_jump_range", "jump_beta", "continuous_beta", "overnight_beta"),
+    *("unweighted_jump_beta", "jump_correlation"),
+)
 _FIRST_REGIONS = ("all", "up", "down", "scheduled", "unscheduled")
 _NUMBERS = ("value", "low", "high", "p_value", "jumps")
 
@@ -83,10 +86,11 @@ class EstimateTables:
                 if "reason" in row:
                     reasons[row["reason"]].append(position)
             columns.append({"estimator": estimator, "region": region, "reasons": reasons} | numbers)
-        return {"symbols": symbols, "columns": columns}
+        stale = {s for entries in chosen.values() for s, (_, row) in entries.items() if row.get("stale")}
+        return {"symbols": symbols, "columns": columns, "stale": sorted(stale)}
 
     def of_symbol(self, symbol: str) -> list[list[Any]]:
-        """Each row as estimator, region, value, low, high, p-value, jumps, time and reason."""
+        """Each row as estimator, region, the numbers, time and reason."""
         found = ((column, entries[symbol]) for column, entries in self._columns.items() if symbol in entries)
         return [
             [*column, *_numbers(row), rank[0] // SECOND, row.get("reason")] for column, (rank, row) in found
@@ -94,4 +98,5 @@ class EstimateTables:
 
 
 def _numbers(row: Row) -> list[Any]:
-    return [float(f"{value:.7g}") if isinstance(value := row[name], float) else value for name in _NUMBERS]
+    values = (row.get(name) for name in (*_NUMBERS, "constant_low", "constant_high"))
+    return [float(f"{value:.7g}") if isinstance(value, float) else value for value in values]

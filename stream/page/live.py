@@ -7,6 +7,7 @@ from typing import Any
 
 from ..monitor.monitor import Monitor
 from . import view
+from .alerts import alerts_part, alerts_version
 from .estimates import FAMILIES, EstimateTables
 
 _ESTIMATES_EVERY = 2.0  # seconds, for each thousand symbols
@@ -18,7 +19,7 @@ class LiveParts:
 
     Readers poll `versions` and fetch what has changed. Without a reader nothing is done.
 
-    Bars and alerts are always current. Estimates and the summary cost more, so they may be a few
+    Bars, alerts and positions are always current. Estimates and the summary cost more, so they may be a few
     seconds old, however many readers there are.
     """
 
@@ -27,6 +28,7 @@ class LiveParts:
         self._get_summary = get_summary
         self._run = uuid.uuid4().hex
         self._cache: dict[str, tuple[Any, bytes]] = {}
+        self._holdings, self._books = monitor.holdings, 0
         self._tables = EstimateTables(monitor.estimates)
         self._tables_version, self._tables_at = monitor.estimates.version, time.monotonic()
 
@@ -57,7 +59,9 @@ class LiveParts:
             return self._cached(name, self._tables_version, lambda: self._tables.table(family))
         builders = {
             "setup": lambda: view.setup_part(monitor),
-            "summary": lambda: view.summary_part(self._get_summary()),
+            "summary": lambda: view.summary_part(monitor, self._get_summary()),
+            "alerts": lambda: alerts_part(monitor),
+            "positions": lambda: view.positions_part(monitor),
             "catalogue": lambda: view.catalogue_part(self._tables),
         }
         return self._cached(name, self._part_versions()[name], builders[name]) if name in builders else None
@@ -70,12 +74,22 @@ class LiveParts:
         monitor = self.monitor
         return view.to_json(view.asset_part(monitor, self._tables, symbol) | view.axes_part(monitor))
 
-    def _part_versions(self) -> dict[str, int]:
-        events = {kind: kept.version for kind, kept in self.monitor.journal.events.items()}
-        summary = int(time.monotonic() / _SUMMARY_EVERY)
-        return {"setup": 0, "summary": summary, "catalogue": self._tables_version, **events}
+    def _part_versions(self) -> dict[str, int | str]:
+        monitor, events = self.monitor, self.monitor.journal.events
+        if monitor.holdings is not self._holdings:
+            self._holdings, self._books = monitor.holdings, self._books + 1
+        marked = len(monitor.journal.bars) + monitor.estimates.version if self._holdings else 0
+        return {
+            "setup": 0,
+            # Its counts must not go on including an event that has been retracted.
+            "summary": int(time.monotonic() / _SUMMARY_EVERY) + events["retraction"].version,
+            "catalogue": self._tables_version,
+            "alerts": alerts_version(monitor),
+            "positions": f"{self._books}/{marked}",
+            **{kind: kept.version for kind, kept in events.items()},
+        }
 
-    def _cached(self, name: str, version: int, build: Callable[[], Any]) -> bytes:
+    def _cached(self, name: str, version: int | str, build: Callable[[], Any]) -> bytes:
         if name not in self._cache or self._cache[name][0] != version:
             self._cache[name] = (version, view.to_json(build()))
         return self._cache[name][1]

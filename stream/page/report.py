@@ -4,6 +4,7 @@ from typing import Any
 
 from ..monitor.monitor import Monitor
 from . import view
+from .alerts import alerts_part
 from .document import report_document
 from .estimates import EstimateTables
 
@@ -14,7 +15,9 @@ def render_report(monitor: Monitor, summary: dict[str, Any]) -> bytes:
     simulated = any("planted" in row for row in summary.get("thresholds", []))
     parts = {
         "setup": view.setup_part(monitor) | {"simulated": simulated},
-        "summary": view.summary_part(summary),
+        "summary": view.summary_part(monitor, summary),
+        "alerts": alerts_part(monitor),
+        "positions": view.positions_part(monitor),
         "bars": view.bars_part(monitor),
         "catalogue": view.catalogue_part(tables),
         "axes": view.axes_part(monitor),

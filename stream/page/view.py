@@ -7,13 +7,14 @@ import orjson
 
 from ...operators.core.arrays import Ints
 from ..monitor.history.assets import COJUMP_KINDS
+from ..monitor.holdings import MARKET_JUMP, holdings, totals
 from ..monitor.monitor import Monitor
 from ..times import DAY, SECOND
 from .estimates import EstimateTables
 
-# Named one by one, so that settings, which hold addresses and positions, stay off the page.
+# Named one by one, so that settings, which hold addresses, stay off the page.
 _SUMMARY = (
-    *("version", "ticks", "events", "simulations", "detection", "thresholds", "input"),
+    *("version", "ticks", "events", "alerts", "simulations", "detection", "thresholds", "input"),
     *("hedging", "factor_test_jumps", "volatility", "leverage"),
 )
 
@@ -31,14 +32,27 @@ def setup_part(monitor: Monitor) -> dict[str, Any]:
         "calendar": grid.calendar.name,
         "zone": grid.calendar.zone.key,
         "interval": grid.interval // SECOND,
-        "bars_per_session": grid.bars_per_session,
+        "bars_per_session": grid.bars_per_session + grid.thin_bars_per_session,
         "horizon_days": settings.horizon / DAY,
         "simulated": monitor.journal.simulated,
     }
 
 
-def summary_part(summary: dict[str, Any]) -> dict[str, Any]:
-    return {name: summary[name] for name in _SUMMARY if name in summary}
+def summary_part(monitor: Monitor, summary: dict[str, Any]) -> dict[str, Any]:
+    shown = {name: summary[name] for name in _SUMMARY if name in summary}
+    return shown | {"retracted": dict(sorted(monitor.journal.retracted.items()))}
+
+
+def positions_part(monitor: Monitor) -> dict[str, Any]:
+    """The holdings and their totals. The book's ranges are as last estimated, perhaps for other positions."""
+    held, market = holdings(monitor), monitor.settings.market
+    return {
+        "holdings": [holding._asdict() | {"exposure": holding.exposure} for holding in held],
+        **totals(held),
+        "market_jump": MARKET_JUMP,
+        "hedge": monitor.estimates.get(market, "book_hedge"),
+        "range": monitor.estimates.get(market, "book_next_jump_range"),
+    }
 
 
 def bars_part(monitor: Monitor, start: int = 0) -> dict[str, Any]:
@@ -48,11 +62,12 @@ def bars_part(monitor: Monitor, start: int = 0) -> dict[str, Any]:
     columns = {name: np.ascontiguousarray(bars[name]) for name in ("index", "end", "price", "vix")}
     columns |= {name: _rounded(bars[name], 8) for name in ("log_return", "sd", "threshold")}
     due = monitor.engine.grid.next_end(last) // SECOND if last else None
-    return {"columns": columns, "count": len(history), "whole_from": history.whole_from, "due": due}
+    latest = {"due": due, "typical_day": monitor.engine.panel.typical_day()}
+    return {"columns": columns, "count": len(history), "whole_from": history.whole_from, **latest}
 
 
 def catalogue_part(tables: EstimateTables) -> dict[str, Any]:
-    return {"families": tables.families(), "symbols": tables.symbols(), "book": tables.table("book")}
+    return {"families": tables.families(), "symbols": tables.symbols()}
 
 
 def axes_part(monitor: Monitor) -> dict[str, Any]:

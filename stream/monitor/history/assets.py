@@ -51,6 +51,9 @@ class Sheet(Stateful):
         with np.errstate(over="ignore"):
             self._cells[slot, field, columns] = np.array(values, np.float64)
 
+    def erase(self, ts: int) -> None:
+        self._times[self._times == ts] = 0
+
     def times(self, after: int = 0) -> Ints:
         return self._times[self._slots(after)]
 

@@ -13,10 +13,15 @@ from .bars import JUMPS
 
 KEPT = {
     "market_jump": JUMPS,
+    "market_move": 2_000,
+    "book_move": 1_000,
+    "asset_jump": 1_000,
+    "retraction": 1_000,
     "jump_warning": 1,
     "volatility_jump": 2_000,
     "volatility_jump_checked": 2_000,
     "beta_break": 1_000,
+    "exclusion": 500,
     "factor_test": 500,
     "feed_problem": 500,
     "session_summary": 260,
@@ -47,6 +52,18 @@ class EventList(Stateful):
             self._lines.insert(place, line)
             del self._times[: -self._capacity], self._lines[: -self._capacity]
             self.version += 1
+
+    def take_out(self, ts: int, id: str) -> Event | None:
+        """Remove an event and return it, if it is still kept."""
+        for place in range(bisect_left(self._times, ts), bisect_left(self._times, ts + 1)):
+            if (event := orjson.loads(self._lines[place]))["id"] == id:
+                del self._times[place], self._lines[place]
+                self.version += 1
+                return event
+        return None
+
+    def latest(self) -> Event | None:
+        return orjson.loads(self._lines[-1]) if self._lines else None
 
     def read(self) -> bytes:
         """A JSON array."""

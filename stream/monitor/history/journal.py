@@ -1,8 +1,9 @@
 """The monitor's history: bars, events and each asset's estimates."""
 
 from ....operators.core.state import State, Stateful
-from ...engine.output import Output
+from ...engine.output import Event, Output
 from ...settings import Settings
+from ...times import parse_time
 from .assets import AssetHistory
 from .bars import BarHistory
 from .events import KEPT, EventList
@@ -11,15 +12,17 @@ from .events import KEPT, EventList
 class Journal(Stateful):
     """The history that the page shows, bounded in time and linear in symbols.
 
-    What it holds does not depend on when simulations finish.
+    What it holds does not depend on when simulations finish. A retracted event leaves its list.
     """
 
-    saved = ("bars", "assets")
+    saved = ("bars", "assets", "retracted")
 
     def __init__(self, settings: Settings) -> None:
         self.bars = BarHistory()
         self.assets = AssetHistory(settings.market)
         self.events = {kind: EventList(capacity) for kind, capacity in KEPT.items()}
+        self.retracted: dict[str, int] = {}
+        """How many events of each type have been retracted."""
         self.cojumps = 0
         """Goes up with every cojump, for readers that cache."""
         self.simulated = False
@@ -30,13 +33,26 @@ class Journal(Stateful):
         self.bars.extend(out.bars)
         for event in out.events:
             kind = event["type"]
-            if kind in self.events:
+            if kind in ("retraction", "confirmation"):
+                self._settle(event)
+            elif kind in self.events:
                 self.events[kind].add(event)
             elif kind in ("estimates", "inference"):
                 self.assets.add_rows(event)
             elif kind == "cojump":
                 self.assets.add_cojump(event)
                 self.cojumps += 1
+
+    def _settle(self, verdict: Event) -> None:
+        kind, ts = verdict["event_type"], parse_time(verdict["event_ts"])
+        event = self.events[kind].take_out(ts, verdict.get("retracts") or verdict["confirms"])
+        if verdict["type"] == "retraction":
+            self.events["retraction"].add(verdict)
+            self.retracted[kind] = self.retracted.get(kind, 0) + 1
+            if kind == "market_jump":
+                self.assets.moves.erase(ts)
+        elif event:
+            self.events[kind].add(event | {"status": "confirmed"})
 
     def get_state(self) -> State:
         return super().get_state() | {

@@ -1,114 +1,148 @@
-// The list of alerts.
+// The alerts as they were sent, those that need attention first, and the links that lead to one.
 
-const volatilityChecks = () => new Map(data.volatility_jump_checked.map((check) => [check.episode, check]));
+const SEVERITIES = { critical: [0, "Critical"], warning: [1, "Warning"], info: [2, "Note"] };
+const ALERTS_A_PAGE = 4;
 
-function volatilityStory(jump, checks) {
-  const check = checks.get(jump.episode);
-  const levels = `${price(jump.level_before)} to ${price(jump.level_after)}.`;
-  if (!check) return `${levels} Not yet checked against the market.`;
-  if (check.confirmed == null) return `${levels} Could not be checked: ${check.reason}.`;
-  const [before, after] = [check.variance_before, check.variance_after].map((variance) =>
-    percent(Math.sqrt(variance)),
-  );
-  return `${levels} ${check.confirmed ? "Confirmed" : "Not confirmed"}: the market's volatility went from ${before} to ${after}.`;
+const alertId = (alert) => alert?.ids[0];
+const isWithdrawn = (alert) => alert.retracted === "wholly" || alert.type === "retraction";
+const urgency = (alert) => (isWithdrawn(alert) ? 3 : SEVERITIES[alert.severity][0]);
+/** By the market's time, so that a weekend keeps Friday's alerts and a report those of its last day. */
+const isCurrent = (alert) => alert.time > (data.timeline.bars.end.at(-1) ?? 0) - DAY;
+
+function alertBadge(alert) {
+  if (isWithdrawn(alert)) return element("span.badge", "Retracted");
+  // Red is for falls alone.
+  const tone = { critical: alert.size > 0 ? "rise" : "fall", warning: "caution" }[alert.severity] ?? "";
+  return element(`span.badge.${tone}.${isCurrent(alert) ? "" : "past"}`, SEVERITIES[alert.severity][1]);
 }
 
-function symbolLink(symbol) {
-  return withTitle(
-    button("link.symbol", symbol, () => views.asset.choose(symbol, true)),
-    symbol,
-  );
+/** The list gives the time apart. A title that tells of an earlier moment keeps it. */
+function withoutTime({ title, time }) {
+  const [, phrase, hour] = title.match(/^(.*) at (\d\d:\d\d:\d\d) \S+$/) ?? [];
+  return hour === data.clock.calendar(time).toISOString().slice(11, 19) ? phrase : title;
 }
 
-// In standard deviations, as in the alerts that are sent.
-const OUT_OF_LINE = 3;
-
-function jumpStory({ movers = [], book, scheduled }) {
-  const far = movers.filter((mover) => Math.abs(mover.z) >= OUT_OF_LINE);
-  return [
-    scheduled && element("span.mover", "Scheduled news."),
-    book?.actual != null &&
-      element("span.mover", `Book ${money(book.actual)}, expected ${money(book.expected)}.`),
-    movers.length > 0 &&
-      element("span.muted.mover", far.length ? "Out of line:" : "Every name moved in line with its beta."),
-    far.map(({ symbol, size, expected }) =>
-      element("span.mover", symbolLink(symbol), ` ${percent(simple(size) - simple(expected), 2, "+")}`),
+function alertDetails(alert) {
+  const verdict = alert.retracted === "partly" ? "Partly retracted" : "Retracted";
+  return element(
+    "div.details",
+    alert.retractions.map(({ time, lines }) =>
+      element("p.verdict", `${verdict} at ${data.clock.hour(time)}. ${lines.join(" ")}`),
     ),
-  ];
+    alert.lines.map((line) => element(isWithdrawn(alert) ? "p.muted" : "p", line)),
+    button("link", "Show on the chart", () => views.market.visit(alert.time)),
+  );
 }
-
-function breakStory(event) {
-  return `Its beta of ${fixed(event.beta)} implied ${move(event.expected)}, as ${data.setup.market} moved ${move(event.market_size)}.`;
-}
-
-function feedStory(problem) {
-  if (problem.kind === "silent")
-    return `No price since ${data.clock.hour(epoch(problem.since))}: a halt, or a dead feed.`;
-  if (problem.kind === "gap")
-    return `Prices came back after ${duration(problem.seconds)}. The move enters no estimate.`;
-  return problem.kind === "offsets_expired"
-    ? "Kafka deleted ticks before they were read."
-    : sentence(words(problem.kind));
-}
-
-const ALERT_KINDS = {
-  market_jump: { name: "Market jump", label: "Market", story: jumpStory },
-  volatility_jump: { name: "Volatility jump", label: "Volatility", story: volatilityStory },
-  beta_break: { name: "Beta break", label: "Beta breaks", story: breakStory },
-  feed_problem: { name: "Feed problem", label: "Feed", story: feedStory },
-};
 
 class AlertView {
-  kind = "market_jump";
+  /** The reader's choices. Until they are made, the list and the open alert follow the news. */
+  list = null;
+  openId = null;
+  /** The address's `id` and `time`, until its alert is found. */
+  link = null;
 
   constructor() {
-    this.table = new Table("alert-table", 8, { key: "Time/", ascending: false });
-    this.kinds = new Choices("alert-kinds", (kind) => {
-      this.kind = kind;
-      this.table.page = 0;
+    this.table = new Table("alert-list", ALERTS_A_PAGE);
+    this.lists = new Choices("alert-lists", (list) => {
+      Object.assign(this, { list, openId: null, link: null }).table.page = 0;
       this.show();
     });
   }
 
+  /** Act on an address such as #alert=ID&at=TIME. */
+  followLink() {
+    const fields = new URLSearchParams(location.hash.slice(1));
+    if (!data.alerts || !(fields.has("alert") || fields.has("at"))) return;
+    // A + that was not escaped arrives as a space.
+    const time = epoch((fields.get("at") ?? "").replace(/ (?=\d\d:?\d\d$)/, "+"));
+    this.link = { id: fields.get("alert"), time: Number.isFinite(time) ? time : null };
+    if (this.holds(this.link.time)) views.market.visit(time, false);
+    this.show();
+    scrollTo(0, 0);
+  }
+
+  holds(time) {
+    const ends = data.timeline.bars.end;
+    return time != null && time >= ends[0] - data.setup.interval && time <= ends.at(-1) + data.setup.interval;
+  }
+
+  turnTo(alert) {
+    const list = isCurrent(alert) ? "current" : "all";
+    Object.assign(this, { list: list === "all" ? list : null, openId: alertId(alert) });
+    this.table.page = Math.floor(this.rows()[list].indexOf(alert) / ALERTS_A_PAGE);
+  }
+
+  /** Turn to an alert and its moment. */
+  reveal(alert) {
+    this.link = null;
+    this.turnTo(alert);
+    views.market.visit(alert.time, false);
+    this.show();
+  }
+
+  /** Open a new alert, even if the reader had left the list elsewhere. */
+  takeNews(id) {
+    const alert = data.alerts.find((alert) => alertId(alert) === id);
+    if (alert) this.turnTo(alert);
+  }
+
+  rows() {
+    const all = data.alerts.toReversed().sort((a, b) => b.time - a.time);
+    return {
+      current: all.filter(isCurrent).sort((a, b) => urgency(a) - urgency(b)),
+      critical: all.filter((alert) => alert.severity === "critical"),
+      all,
+    };
+  }
+
+  note(rows) {
+    const { clock, timeline } = data;
+    if (this.link) {
+      const { id, time } = this.link;
+      const missing = id ? "That alert is not kept here. " : "";
+      if (time == null) return `${missing}The link gives no time that can be read.`;
+      return this.holds(time)
+        ? `${missing}The charts show ${clock.moment(time)}.`
+        : `${missing}There are no bars for ${clock.moment(time)}.`;
+    }
+    if (rows.current.length || !rows.all.length || this.list) return null;
+    return `No alert in the 24 hours to ${clock.moment(timeline.bars.end.at(-1))}. These are earlier ones.`;
+  }
+
+  cell(alert) {
+    const [id, open] = [alertId(alert), alert === this.open];
+    const title = element(alert.retracted === "wholly" ? "s" : "b", withoutTime(alert));
+    const partly = alert.retracted === "partly" && element("span.warn", " Partly retracted.");
+    const heading = button(
+      "alert",
+      [alertBadge(alert), element("span", title, partly), element("small", data.clock.moment(alert.time))],
+      () => Object.assign(this, { openId: id, link: null }).show(),
+    );
+    heading.ariaExpanded = open;
+    heading.dataset.id = id;
+    return [heading, open && alertDetails(alert)];
+  }
+
   show() {
-    const types = Object.keys(ALERT_KINDS);
-    const labels = types.map((type) => [type, `${ALERT_KINDS[type].label} ${whole(eventCount(type))}`]);
-    this.kinds.show([...labels, ["all", "All"]], this.kind);
-    const shown = this.kind === "all" ? types : [this.kind];
-    setText(
-      "alerts-kept",
-      shown.some((type) => eventCount(type) > data[type].length) ? "Only the latest are listed." : "",
+    const linked = this.link && data.alerts.find((alert) => alert.ids.includes(this.link.id));
+    if (linked) return this.reveal(linked);
+    const rows = this.rows();
+    const list = this.list ?? (rows.current.length ? "current" : "all");
+    const labels = { current: "Current", critical: "Critical", all: "All" };
+    this.lists.show(
+      Object.entries(labels).map(([name, label]) => [name, `${label} ${whole(rows[name].length)}`]),
+      list,
     );
-    const checks = volatilityChecks();
-    const rows = shown.flatMap((type) =>
-      data[type].map((event) => ({ type, event, time: event.jump_ts ? epoch(event.jump_ts) : event.time })),
-    );
-    const columns = [
-      {
-        title: "Time",
-        kind: "left",
-        rank: (row) => row.time,
-        cell: ({ time }) => button("link", data.clock.moment(time), () => views.market.visit(time)),
-      },
-      this.kind === "all" && textColumn("Alert", (row) => ALERT_KINDS[row.type].name),
-      {
-        ...textColumn("Symbol", (row) => row.event.symbol),
-        cell: ({ type, event }) => (type === "beta_break" ? symbolLink(event.symbol) : event.symbol),
-      },
-      {
-        title: "Move",
-        rank: (row) => row.event.size,
-        cell: ({ type, event }) =>
-          element(`b.${type === "volatility_jump" ? "vol" : direction(event.size)}`, move(event.size)),
-      },
-      numberColumn("Size", ({ event }) => event.z && Math.abs(event.z), deviations),
-      {
-        title: "Detail",
-        kind: "left.wide",
-        cell: ({ type, event }) => ALERT_KINDS[type].story(event, checks),
-      },
-    ];
-    const empty = `No ${this.kind === "all" ? "alert" : ALERT_KINDS[this.kind].name.toLowerCase()}${source.live ? " so far" : " on this tape"}.`;
-    this.table.show({ columns: columns.filter(Boolean), rows, empty });
+    this.open = rows[list].find((alert) => alertId(alert) === this.openId) ?? rows[list][0];
+    showText("alert-note", this.note(rows));
+    byId("alert-note").className = this.link ? "notice" : "muted";
+    const when = list === "current" ? "in the last 24 hours" : source.live ? "so far" : "on this tape";
+    this.table.show({
+      columns: [{ title: "Alert", kind: "left.wide", cell: (alert) => this.cell(alert) }],
+      rows: rows[list],
+      chosen: (alert) => alert === this.open,
+      empty: `No ${list === "critical" ? "critical alert" : "alert"} ${when}.`,
+    });
+    views.positions.show();
   }
 }

@@ -11,7 +11,10 @@ const COJUMP_KINDS = {
   idiosyncratic: ["On its own", "warn"],
   unknown: ["Not known which", "stroke"],
 };
-const ESTIMATE_FIELDS = ["estimator", "region", "value", "low", "high", "p_value", "jumps", "time", "reason"];
+const ESTIMATE_FIELDS = [
+  ...["estimator", "region", "value", "low", "high", "p_value", "jumps"],
+  ...["constant_low", "constant_high", "time", "reason"],
+];
 
 const fitKey = (fit, value) => [
   `${estimatorName(fit.estimator)} ${value}`.trim(),
@@ -85,11 +88,13 @@ class AssetView {
     );
     const overall = new Map(rows.filter((row) => row.region === "all").map((row) => [row.estimator, row]));
     const hedge = overall.get("hedge_beta")?.value;
+    const { low, high } = overall.get("next_jump_range") ?? {};
+    const range = low == null ? "" : ` (95%: ${interval(low, high, estimateFormat("next_jump_range"))})`;
     setText(
       "asset-line",
       hedge == null
         ? ""
-        : `If ${data.setup.market} jumps by −1%, expect ${asset.symbol} to move by ${percent(-hedge / 100, 2, "+")}.`,
+        : `If ${data.setup.market} jumps by −1%, expect ${asset.symbol} to move by ${percent(-hedge / 100, 2, "+")}${range}.`,
     );
     this.showScatter(asset, overall);
     this.showBetas(asset);
@@ -207,9 +212,20 @@ class AssetView {
       },
       {
         title: "95% interval",
-        cell: (row) => element("small", interval(row.low, row.high, estimateFormat(row.estimator))),
+        cell: (row) => {
+          const format = estimateFormat(row.estimator);
+          const constant = interval(row.constant_low, row.constant_high, format);
+          return [
+            element("small", interval(row.low, row.high, format)),
+            constant && element("small.under", `${constant} if constant`),
+          ];
+        },
       },
-      numberColumn("p", (row) => row.p_value, emphasisedP),
+      {
+        title: "Test",
+        rank: (row) => row.p_value,
+        cell: (row) => element("small", testResult(row.estimator, row.p_value, false)),
+      },
       numberColumn("Jumps", (row) => row.jumps || null, whole),
     ];
     this.table.show({ columns, rows, empty: "No estimates yet." });

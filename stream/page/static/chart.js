@@ -79,7 +79,8 @@ class Chart {
 
   /**
    * `view` has the ranges `x` and `y`, and perhaps `data`, `marks`, `spans`, `levels`, `legend`,
-   * `timeline` and `describe(row)`. A mark has `x`, `y`, `colour`, `lines()`, and perhaps `shape` and `hollow`.
+   * `timeline` and `describe(row)`. A mark has `x`, `y`, `colour`, `lines()`, and perhaps `shape`, `hollow`,
+   * `scale` and a point `from` which a stroke leads to it.
    */
   show(view) {
     this.view = { marks: [], spans: [], levels: [], legend: [], ...view };
@@ -202,9 +203,10 @@ class Chart {
     );
     ctx.save();
     ctx.setLineDash([]);
+    this.drawStrokes(colours);
     for (const mark of this.inView) {
       const [x, y] = [this.pixel(mark.x, "x"), this.pixel(mark.y, "y")];
-      const size = mark.hollow ? 0.8 * radius : radius;
+      const size = (mark.scale ?? 1) * (mark.hollow ? 0.8 * radius : radius);
       ctx.beginPath();
       if (mark.shape)
         SHAPES[mark.shape].forEach(([right, down]) => ctx.lineTo(x + size * right, y + size * down));
@@ -213,7 +215,23 @@ class Chart {
       ctx.fillStyle = colours[mark.hollow ? "card" : mark.colour];
       ctx.strokeStyle = colours[mark.hollow ? mark.colour : "card"];
       ctx.lineWidth = uPlot.pxRatio * (mark.hollow ? 1.3 : 0.8);
-      ctx.fill();
+      if (!mark.from) ctx.fill();
+      ctx.stroke();
+    }
+    ctx.restore();
+  }
+
+  drawStrokes(colours) {
+    const { ctx, bbox } = this.plot;
+    ctx.save();
+    ctx.beginPath();
+    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+    ctx.clip();
+    Object.assign(ctx, { globalAlpha: 0.25, lineWidth: 6 * uPlot.pxRatio, lineCap: "round" });
+    for (const mark of this.inView.filter((mark) => mark.from)) {
+      ctx.beginPath();
+      for (const { x, y } of [mark.from, mark]) ctx.lineTo(this.pixel(x, "x"), this.pixel(y, "y"));
+      ctx.strokeStyle = colours[mark.colour];
       ctx.stroke();
     }
     ctx.restore();
@@ -227,7 +245,9 @@ class Chart {
       let nearest = 14;
       for (const mark of this.inView ?? []) {
         const distance = Math.hypot(plot.valToPos(mark.x, "x") - left, plot.valToPos(mark.y, "y") - top);
-        if (distance < nearest) [nearest, lines] = [distance, mark.lines()];
+        // A jump and a large move may share their point.
+        if (lines && distance === nearest) lines = [...lines, ...mark.lines().slice(1)];
+        else if (distance < nearest) [nearest, lines] = [distance, mark.lines()];
       }
       lines ??= idx == null ? null : this.view.describe?.(idx);
     }

@@ -5,9 +5,20 @@ const interval = (low, high, format) =>
 const emphasisedP = (p, format = pValue) =>
   p != null && p < 0.05 ? element("b.warn", format(p)) : format(p);
 
-/** A value, or a dash, with its reason or caveat on hover. */
+/** A value, or a dash, with its reason or caveat on hover. The mark is no star, which would mean significant. */
 function annotated(text, reason) {
-  return withTitle(element("span", text, reason && text !== DASH && "*"), reason && sentence(reason));
+  return withTitle(element(reason && text !== DASH ? "span.noted" : "span", text), reason && sentence(reason));
+}
+
+/** What an estimate's test found, in words: a beta's small p-value counts against it, and not for it. */
+function testResult(estimator, p, withNumber) {
+  // The correlation carries its beta's test.
+  if (p == null || estimator === "jump_correlation") return null;
+  if (estimator.startsWith("dle")) return emphasisedP(p, pPhrase);
+  const explanation = `Test of one constant beta at every jump: ${pPhrase(p)}`;
+  const number = withNumber ? ` (${pPhrase(p)})` : "";
+  if (p < 0.05) return withTitle(element("b.warn", `unstable${number}`), explanation);
+  return withNumber ? withTitle(element("span", `may be constant${number}`), explanation) : null;
 }
 
 class EstimateView {
@@ -34,7 +45,7 @@ class EstimateView {
     const { families } = data.catalogue;
     const wanted = this.family;
     const family = families.includes(wanted) ? wanted : families[0];
-    const part = family ? await source.read(`table/${family}`) : { symbols: [], columns: [] };
+    const part = family ? await source.read(`table/${family}`) : { symbols: [], columns: [], stale: [] };
     if (wanted !== this.family) return;
     this.part = { family, ...part };
     this.show();
@@ -51,13 +62,9 @@ class EstimateView {
       note: regionName(region),
       rank: (row) => (this.field === "width" ? width(row) : numbers[this.field][row]),
       cell: (row) => {
-        const [bounds, p] = [interval(numbers.low[row], numbers.high[row], format), numbers.p_value[row]];
-        const under = element(
-          "small.under",
-          bounds,
-          bounds && p != null && (narrow ? element("br") : " · "),
-          p != null && emphasisedP(p, pPhrase),
-        );
+        const bounds = interval(numbers.low[row], numbers.high[row], format);
+        const test = testResult(estimator, numbers.p_value[row], this.field === "p_value");
+        const under = element("small.under", bounds, bounds && test && (narrow ? element("br") : " · "), test);
         return [annotated(format(numbers.value[row]), why.get(row)), under];
       },
     };
@@ -65,7 +72,7 @@ class EstimateView {
 
   show() {
     if (!this.part) return;
-    const { family, symbols, columns } = this.part;
+    const { family, symbols, columns, stale } = this.part;
     const query = byId("filter").value.trim().toLowerCase();
     this.families.show(
       data.catalogue.families.map((name) => [name, FAMILIES[name][0]]),
@@ -83,16 +90,24 @@ class EstimateView {
     setText("horizon", `Up to the last ${counted(data.setup.horizon_days, "day")}`);
     setText(
       "estimate-how",
-      `${FAMILIES[family]?.[1] ?? ""} Ranges are 95% intervals; hover over a dash or a star for the reason.`,
+      `${FAMILIES[family]?.[1] ?? ""} Ranges are 95% intervals; hover over a dash or a dotted value for its note.`,
     );
 
     const filled = columns.filter((column) => column.value.some((value) => value != null));
     const reasons = [...new Set(columns.flatMap((column) => Object.keys(column.reasons)))];
-    const jumps = (row) => Math.max(...columns.map((column) => column.jumps[row] ?? 0));
+    // An overnight beta counts nights there.
+    const atJumps = columns.filter((column) => column.estimator !== "overnight_beta");
+    const jumps = (row) => Math.max(0, ...atJumps.map((column) => column.jumps[row] ?? 0));
     this.table.show({
       columns: [
-        { ...textColumn("Symbol", (row) => symbols[row]), cell: (row) => symbolLink(symbols[row]) },
-        ...filled.map((column) => this.column(column, filled.length > 6)),
+        {
+          ...textColumn("Symbol", (row) => symbols[row]),
+          cell: (row) => [
+            symbolLink(symbols[row]),
+            stale.includes(symbols[row]) && element("small.under", element("b.warn", "stale")),
+          ],
+        },
+        ...filled.map((column) => this.column(column, filled.length > 7)),
         numberColumn("Jumps", jumps, whole),
       ],
       rows: filled.length

@@ -33,14 +33,19 @@ function significant(value) {
   return (size && size < 0.001 ? value.toExponential(2) : value.toPrecision(3)).replaceAll("-", "−");
 }
 
-function money(value) {
+/** Signed, and rounded as in the alerts' own text. */
+function money(value, digits = 1) {
   const [size, unit] = [
     [1e9, "bn"],
     [1e6, "m"],
     [1e3, "k"],
-  ].find(([size]) => Math.abs(value) >= size) ?? [1, ""];
-  return value == null ? DASH : fixed(value / size, Math.abs(value / size) < 100 && unit ? 2 : 0, "+") + unit;
+  ].find(([size]) => Math.abs(value) >= 0.9995 * size) ?? [1, ""];
+  if (value == null) return DASH;
+  return fixed(value / size, Math.abs(value / size) < 99.95 && unit ? digits : 0, "+") + unit;
 }
+
+const roughMoney = (value) => money(value, Math.abs(value) >= 1e4 && Math.abs(value) < 1e6 ? 0 : 1);
+const unsigned = (value) => money(Math.abs(value)).replace("+", "");
 
 function duration(seconds) {
   const [size, unit] = [

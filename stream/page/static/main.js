@@ -2,13 +2,16 @@
 
 const POLL_MS = 1000;
 const views = {
-  market: new MarketView(),
   alerts: new AlertView(),
+  positions: new PositionView(),
+  market: new MarketView(),
+  events: new EventView(),
   estimates: new EstimateView(),
   asset: new AssetView(),
   research: new ResearchView(),
   quality: new QualityView(),
 };
+const notifier = new Notifier();
 
 function setTheme(dark) {
   document.documentElement.dataset.theme = dark ? "dark" : "light";
@@ -51,11 +54,15 @@ function showPulse(now) {
 
 async function draw(changed) {
   const any = (...names) => names.some((name) => changed.has(name));
-  const alerts = [...Object.keys(ALERT_KINDS), "volatility_jump_checked"];
+  const events = [...Object.keys(EVENT_KINDS), "volatility_jump_checked"];
+  const opening = document.querySelector("main").hidden;
   document.querySelector("main").hidden = false;
   if (changed.size) showOverview();
-  if (any("bars", ...alerts)) views.market.show();
-  if (any(...alerts)) views.alerts.show();
+  if (any("alerts") && notifier.update()) views.alerts.takeNews(alertId(notifier.mostUrgent));
+  if (any("alerts", "bars", "positions")) views.alerts.show();
+  if (any("bars", ...events)) views.market.show();
+  if (opening) views.alerts.followLink();
+  if (any("summary", ...events)) views.events.show();
   if (any("summary", "factor_test")) views.research.show();
   if (any("summary", "session_summary")) views.quality.show();
   if (any("asset", "catalogue")) await views.asset.load();
@@ -90,4 +97,5 @@ async function poll() {
 }
 
 followTheme();
+addEventListener("hashchange", () => views.alerts.followLink());
 poll();

@@ -12,6 +12,8 @@ class MarketView {
   /** `sessions` follows the latest bar; `zoomed`, a pair of places, stays where the reader put it. */
   sessions = source.live ? 5 : Infinity;
   zoomed = null;
+  /** The time that the reader asked for, which a line marks while the zoom lasts. */
+  moment = null;
   units = null;
 
   constructor() {
@@ -48,7 +50,9 @@ class MarketView {
   }
 
   change(state) {
-    Object.assign(this, state).show();
+    Object.assign(this, state);
+    if (!this.zoomed) this.moment = null;
+    this.show();
   }
 
   zoom(range) {
@@ -57,13 +61,16 @@ class MarketView {
   }
 
   /** Zoom to the hours around a time, or to the weeks where bars are thinned. */
-  visit(time) {
+  visit(time, scroll = true) {
     const { timeline, setup } = data;
     const place = timeline.place(time);
     const reach =
       place < timeline.wholeFrom ? Math.max(10 * setup.bars_per_session, timeline.wholeFrom / 100) : 60;
-    this.zoom([Math.max(place - reach, -1), Math.min(place + reach, timeline.count + 5)]);
-    byId("market").scrollIntoView();
+    // Near the end it leaves room for the bars to come.
+    const last = source.live ? Infinity : timeline.count + 5;
+    this.moment = time;
+    this.zoom([Math.max(place - reach, -1), Math.min(place + reach, last)]);
+    if (scroll) byId("market").scrollIntoView();
   }
 
   range() {
@@ -103,9 +110,38 @@ class MarketView {
     const bars = Object.fromEntries(
       Object.entries(timeline.bars).map(([name, values]) => [name, values.slice(...rows)]),
     );
-    const shared = { x, timeline, spans: this.blindSpans(), describe: (row) => this.describe(bars, row) };
+    this.dropBadPrints(bars);
+    const levels = this.moment == null ? [] : [{ x: timeline.place(this.moment) }];
+    const describe = (row) => this.describe(bars, row);
+    const shared = { x, timeline, levels, spans: this.blindSpans(), describe };
     this.showPrice(bars, shared);
     this.showVix(bars, shared);
+  }
+
+  /** A retracted price would still look like a jump, and would set the scale. */
+  dropBadPrints(bars) {
+    for (const { event_type, event_ts } of data.retraction) {
+      const row = firstAtLeast(bars.end, epoch(event_ts));
+      if (event_type.startsWith("market_") && bars.end[row] === epoch(event_ts))
+        bars.price[row] = bars.log_return[row] = null;
+    }
+  }
+
+  /** Each as a ring at its end, with a stroke from where it began. */
+  largeMoves() {
+    const { timeline, clock } = data;
+    return data.market_move.map((event) => ({
+      x: timeline.place(event.time),
+      y: event.price,
+      from: { x: timeline.place(epoch(event.since)), y: event.price / Math.exp(event.size) },
+      colour: direction(event.size),
+      hollow: true,
+      scale: 2.1,
+      lines: () => [
+        clock.moment(event.time),
+        `Large move of ${move(event.size)} ${horizonName(event)}, ${typicalDays(event.typical_days)}`,
+      ],
+    }));
   }
 
   /** Where no jump could be seen. */
@@ -142,13 +178,14 @@ class MarketView {
         y: height(jump),
         colour: direction(jump.size),
         shape: direction(jump.size),
+        hollow: jump.status === "doubtful",
         lines: () => [clock.moment(jump.time), `Market jump of ${move(jump.size)}, ${deviations(jump.z)}`],
       }));
     this.price.show({
       ...shared,
       data: [bars.index, bars.price],
       y: extent(bars.price),
-      marks: marks((jump) => jump.price),
+      marks: [...this.largeMoves(), ...marks((jump) => jump.price)],
     });
 
     const scaled = (values, sign) =>

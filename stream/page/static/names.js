@@ -11,6 +11,8 @@ const ESTIMATOR_NAMES = new Map(
     dle_correlation: "DLE correlation",
     book_jump_exposure: "Book's jump exposure",
     book_hedge: "Book's hedge",
+    next_jump_range: "At a −1% jump",
+    book_next_jump_range: "Book at a −1% jump",
   }),
 );
 
@@ -31,6 +33,7 @@ function regionName(region) {
 
 function estimateFormat(estimator) {
   if (estimator === "dle") return (value) => (value == null ? DASH : fixed(value * 1e6));
+  if (estimator === "next_jump_range") return (value) => percent(value, 2, "+");
   return estimator.startsWith("book_") ? money : (value) => fixed(value);
 }
 
@@ -38,11 +41,11 @@ function estimateFormat(estimator) {
 const FAMILIES = {
   betas: [
     "Betas",
-    "A beta is the asset's move per unit of the market's: at jumps, in ordinary bars (continuous), or the blend of both to hedge with. A small p says that the jump beta differs from jump to jump, so its interval is too narrow.",
+    "A beta is the asset's move per unit of the market's: at jumps, in ordinary bars (continuous), overnight, or the blend to hedge with. Unstable means that it differs from jump to jump, so do not count on it at the next.",
   ],
   regions: [
     "By direction and period",
-    "The jump beta on part of the jumps. A small p says that it is not constant even there; a joint test above 1 says so of at least one part.",
+    "The jump beta on part of the jumps. Unstable means that it is not constant even there; a joint test above 1 says so of at least one part.",
   ],
   robust: [
     "Robust",
@@ -50,7 +53,7 @@ const FAMILIES = {
   ],
   volatility: [
     "Volatility",
-    "How far the asset's log variance jumps per unit of the market's, in all and net of the market (own). A small p says that this is not constant, and only then is the corrected OLS slope given.",
+    "How far the asset's log variance jumps per unit of the market's, in all and net of the market (own). Unstable means that this is not constant, and only then is the corrected OLS slope given.",
   ],
   dle: [
     "Leverage",
@@ -62,7 +65,7 @@ const FAMILIES = {
   ],
   book: [
     "Book",
-    "In the positions' currency: the market notional that the book behaves like at a jump, and the market notional that offsets it.",
+    "In the positions' currency: the market notional that the book behaves like at a jump, the market notional that offsets it, and its profit if the market jumps by −1%.",
   ],
   other: ["Other", ""],
 };

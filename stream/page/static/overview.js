@@ -1,7 +1,8 @@
 // The title, the notice and the headline figures.
 
-/** The summary's count may be a few seconds old, and the list may have lost its oldest. */
-const eventCount = (type) => Math.max(data.summary.events[type] ?? 0, data[type].length);
+/** Of those that stand. The summary's count may be a few seconds old, and the list may have lost its oldest. */
+const eventCount = (type) =>
+  Math.max((data.summary.events[type] ?? 0) - (data.summary.retracted[type] ?? 0), data[type].length);
 const isArmed = () => data.timeline.bars.sd.some((sd) => sd != null);
 
 function barLength() {
@@ -47,7 +48,8 @@ function priceTile() {
 function latestJumpTile() {
   const jump = data.market_jump.at(-1);
   if (!jump) return tile("Latest market jump", DASH, isArmed() ? "None so far" : "Warming up");
-  const note = `${deviations(jump.z)} · ${data.clock.moment(jump.time)}`;
+  const size = jump.status === "doubtful" ? "Unconfirmed" : deviations(jump.z);
+  const note = `${size} · ${data.clock.moment(jump.time)}`;
   return tile("Latest market jump", move(jump.size), note, direction(jump.size));
 }
 
@@ -62,6 +64,11 @@ function countTiles() {
       whole(eventCount("market_jump")),
       `${whole(falls)} down, ${whole(jumps.length - falls)} up${partial}`,
     ),
+    tile(
+      "Large moves",
+      whole(eventCount("market_move")),
+      data.timeline.typicalDay && `A typical day is ±${percent(data.timeline.typicalDay, 2)}`,
+    ),
     data.setup.vix
       ? tile(
           "Volatility jumps",
@@ -73,28 +80,34 @@ function countTiles() {
 }
 
 function thresholdTile() {
-  const { threshold, sd } = data.timeline.bars;
+  const { threshold, sd, end } = data.timeline.bars;
   const row = threshold.findLastIndex((value) => value != null);
   if (row < 0) return tile("Jump threshold", DASH, "Warming up");
   return tile(
     "Jump threshold",
     `±${percent(threshold[row], 2)}`,
-    `In the latest bar: ${deviations(threshold[row] / sd[row])}`,
+    `Needed for a jump at ${data.clock.hour(end[row])} (${deviations(threshold[row] / sd[row])})`,
   );
 }
 
 function bookTile() {
-  const hedge = data.catalogue.book.columns.find((column) => column.estimator === "book_hedge");
-  if (hedge?.value[0] == null) return null;
-  const interval = hedge.low[0] == null ? "" : `95%: ${money(hedge.low[0])} to ${money(hedge.high[0])}`;
-  const note = [interval, ...Object.keys(hedge.reasons)].filter(Boolean).join("; ");
-  return tile(`Book's hedge in ${data.setup.market}`, money(hedge.value[0]), note);
+  const { exposure, hedge, holdings } = data.positions;
+  if (exposure == null) return null;
+  const bounds = bookRange(hedge, -1);
+  const side = exposure > 0 ? -1 : 1;
+  const ends = bounds && [side * bounds.low, side * bounds.high].sort((a, b) => a - b);
+  const leftOut = holdings.filter((holding) => holding.exposure == null).length;
+  const note = [
+    ends && `95%: ${interval(...ends, (end) => money(end).replace("+", ""))}`,
+    leftOut && `without ${counted(leftOut, "holding")}`,
+  ];
+  const order = `${side < 0 ? "Sell" : "Buy"} ${unsigned(exposure)}`;
+  return tile(`Book's hedge in ${data.setup.market}`, order, sentence(note.filter(Boolean).join("; ")));
 }
 
 function showOverview() {
   const { setup, timeline, clock, summary } = data;
   const ends = timeline.bars.end;
-  document.title = `${setup.market} · jumpwatch`;
   setText("title", setup.simulated ? `Jumps in a simulated ${setup.market}` : `Jumps in ${setup.market}`);
   setText(
     "span",

@@ -10,6 +10,7 @@ function tally(counts) {
 function inputFacts() {
   const {
     ticks: { read, used, ...unused },
+    alerts,
     detection,
     volatility,
     leverage,
@@ -30,11 +31,16 @@ function inputFacts() {
     ],
     ["Feed problems", flagged(eventCount("feed_problem"), whole(eventCount("feed_problem")))],
     [
+      "Alerts",
+      `${whole(alerts.critical)} critical, ${counted(alerts.warning, "warning")}, ${counted(alerts.info, "note")}`,
+    ],
+    [
       "Detector",
       detection.armed_at
         ? `Armed since ${data.clock.moment(epoch(detection.armed_at))}, at a threshold of ${detection.threshold}`
         : "Warming up",
     ],
+    ["Retracted as bad prints", tally(data.summary.retracted) || "None"],
     [
       "Early warnings",
       `${whole(data.summary.events.jump_warning ?? 0)} raised, ${whole(data.summary.events.jump_warning_cleared ?? 0)} cleared without a jump`,
@@ -54,7 +60,7 @@ function thresholdFacts() {
     .filter((row) => rows.length > 1 || "planted" in row)
     .map((row) => [
       `At a threshold of ${row.threshold}`,
-      `${counted(row.alerts, "alert")}, ${fixed(row.alerts_per_year, 1)} a year`,
+      `${counted(row.alerts, "jump")}, ${fixed(row.alerts_per_year, 1)} a year`,
       "planted" in row &&
         `; ${whole(row.found)} of ${whole(row.planted)} planted jumps found, ${whole(row.false)} false`,
     ]);

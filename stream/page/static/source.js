@@ -2,10 +2,15 @@
 
 const EVENT_TYPES = [
   "market_jump",
+  "market_move",
+  "book_move",
+  "asset_jump",
+  "retraction",
   "jump_warning",
   "volatility_jump",
   "volatility_jump_checked",
   "beta_break",
+  "exclusion",
   "factor_test",
   "feed_problem",
   "session_summary",
@@ -30,7 +35,7 @@ class ReportSource {
 
   async versions() {
     const parts = Object.fromEntries(
-      ["setup", "summary", "catalogue", ...EVENT_TYPES].map((name) => [name, 0]),
+      ["setup", "summary", "catalogue", "alerts", "positions", ...EVENT_TYPES].map((name) => [name, 0]),
     );
     return { run: "report", bars: null, asset: 0, parts };
   }

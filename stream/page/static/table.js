@@ -5,6 +5,7 @@ class Table {
     Object.assign(this, { host: byId(id), pageSize, sort, page: 0 });
     this.head = element("tr");
     this.body = element("tbody");
+    this.foot = element("tfoot");
     this.position = element("span.muted");
     this.turns = [
       ["‹", "Previous page", -1],
@@ -18,15 +19,15 @@ class Table {
     this.pager = element("div.pager", this.position, this.turns);
     this.content = element(
       "div",
-      element("div.scroll", element("table", element("thead", this.head), this.body)),
+      element("div.scroll", element("table", element("thead", this.head), this.body, this.foot)),
       this.pager,
     );
     this.host.append(this.content);
   }
 
   /**
-   * A column has a `title`, a `cell(row)` and perhaps a `note`, a `kind` of cell and a `rank(row)` to
-   * sort by. `chosen(row)` marks a row, and `empty` says why there may be none.
+   * A column has a `title`, a `cell(row)` and perhaps a `note`, a `kind` of cell, a `total` and a
+   * `rank(row)` to sort by. `chosen(row)` marks a row, and `empty` says why there may be none.
    */
   show({ columns, rows, empty, chosen }) {
     Object.assign(this, { columns, rows, chosen });
@@ -94,6 +95,8 @@ class Table {
         ),
       ),
     );
+    const totals = this.columns.map((column) => element(`td.${column.kind ?? ""}`, column.total));
+    fill(this.foot, this.columns.some((column) => column.total) && element("tr", totals));
     fill(this.position, `${whole(first + 1)}–${whole(first + rows.length)} of ${whole(this.rows.length)}`);
     this.pager.hidden = !lastPage;
     this.turns[0].disabled = !this.page;

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from ..codec import VERSION, decode_versioned
-from . import v2, v2_betas, v2_engine, v2_hours, v2_leverage
+from . import v2, v2_betas, v2_engine, v2_hours, v2_leverage, v2_page
 
 Stored = Literal["checkpoint", "panel_snapshot", "worker_snapshot", "bar_message", "engine"]
 
@@ -17,7 +17,11 @@ Change = tuple[str, Callable[[Any], None]]
 """The name of a piece, as `_pieces` yields it, and the function that edits such a piece."""
 
 STEPS: Mapping[int, Sequence[Change]] = {
-    2: [*v2.CHANGES, *v2_engine.CHANGES, *v2_hours.CHANGES, *v2_betas.CHANGES, *v2_leverage.CHANGES]
+    2: [
+        change
+        for part in (v2, v2_engine, v2_hours, v2_betas, v2_leverage, v2_page)
+        for change in part.CHANGES
+    ]
 }
 """By version, the changes that lead to it from the one before."""
 

@@ -10,10 +10,11 @@ from aiohttp import web
 
 from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.monitor.monitor import Monitor
+from jumpwatch.stream.page.report import render_report
 from jumpwatch.stream.page.routes import page_routes
 from jumpwatch.stream.results import summarise
 from jumpwatch.stream.settings import Settings
-from tests.support import bar_ticks, events_of
+from tests.support import bar_ends, bar_ticks, events_of
 
 ODD_NAMES = [
     "</script><script>window.ran=1</script>",
@@ -28,6 +29,9 @@ BETAS = {"LOW": 0.5, "HIGH": 2.0} | {name: 0.8 + 0.1 * at for at, name in enumer
 # By bar; the sessions are 13 to 16 January 2025, so bar 200 ends at 12:51 in New York.
 JUMPS = {200: -0.010, 500: 0.012, 900: -0.008, 1300: 0.015}
 BARS = 4 * 390
+# They end at 12:51 on the 13th, at 11:21 and after 13:00 on the 14th, and at 11:31 on the 15th.
+DESK = {"rise": 200, "bad_print": 500, "slide": 600, "fall": 900}
+BOOK = {ODD_NAMES[1]: 1e6, "THIN": -4e5, "TYPO": 1e3}
 
 
 def market_ticks(market="SPY", assets=BETAS):
@@ -39,6 +43,30 @@ def market_ticks(market="SPY", assets=BETAS):
     index[900] = 0.2
     moves = np.column_stack([returns, index, np.outer(returns, list(assets.values())) + own])
     return bar_ticks(100 * np.exp(moves.cumsum(axis=0)), [market, "VIX", *assets])
+
+
+def desk_ticks():
+    """Three sessions of SPY and two holdings, with what `DESK` says at its bars. THIN stops at bar 1000."""
+    rng = np.random.default_rng(2)
+    returns = rng.normal(0, 3e-4, 3 * 390)
+    returns[[DESK["rise"], DESK["fall"]]] = 0.012, -0.015
+    returns[DESK["slide"] : DESK["slide"] + 25] = -0.0008
+    own = rng.normal(0, 1e-4, (len(returns), 2))
+    prices = 100 * np.exp(np.column_stack([returns, np.outer(returns, [2.0, 0.5]) + own]).cumsum(axis=0))
+    prices[DESK["bad_print"], 0] *= 0.97
+    prices[1000:, 2] = np.nan
+    return bar_ticks(prices, ["SPY", ODD_NAMES[1], "THIN"])
+
+
+def desk_monitor(bars=3 * 390, **settings):
+    monitor = make_monitor(vix=None, betas={"positions": BOOK}, **settings)
+    feed(monitor, desk_bars(0, bars))
+    return monitor
+
+
+def desk_bars(first, stop):
+    ticks, ends = desk_ticks(), bar_ends(3 * 390 + 1)
+    return ticks[slice(*ticks.ts.searchsorted(ends[[first, stop]]))]
 
 
 def make_monitor(**settings):
@@ -54,6 +82,12 @@ def feed(monitor, ticks):
 def bars_of(ticks, first, stop):
     width = len(ticks.names)
     return ticks[first * width : stop * width]
+
+
+def report_url(folder, monitor, **more):
+    path = folder / "report.html"
+    path.write_bytes(render_report(monitor, summarise(monitor, **more)))
+    return path.as_uri()
 
 
 def report_parts(html):

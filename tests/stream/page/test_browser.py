@@ -10,8 +10,6 @@ from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.monitor.history import bars as bar_history
 from jumpwatch.stream.page.live import LiveParts
-from jumpwatch.stream.page.report import render_report
-from jumpwatch.stream.results import summarise
 from jumpwatch.stream.times import SECOND
 from tests.stream.page.support import (
     BARS,
@@ -23,17 +21,12 @@ from tests.stream.page.support import (
     feed,
     make_monitor,
     market_ticks,
+    report_url,
 )
 from tests.support import bar_ends, bar_ticks
 
 expect = pytest.importorskip("playwright.sync_api").expect
 MARKET = "<b>SPY</b>"
-
-
-def report_url(folder, monitor, **more):
-    path = folder / "report.html"
-    path.write_bytes(render_report(monitor, summarise(monitor, **more)))
-    return path.as_uri()
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +38,7 @@ def report(tmp_path_factory):
         out.emit("beta_break", ts, name, size=0.02, z=5.0, beta=1.0, expected=0.01, market_size=0.01)
         measures = {"variance_before": 1e-4, "variance_after": 4e-4, "volatility_p_value": 0.01}
         out.emit("cojump", ts, name, kind="idiosyncratic", size=-0.01, **measures)
-    out.emit("feed_problem", ts, kind="offsets_expired", topic="ticks", partition=0, missing=None)
+    out.emit("feed_problem", ts, MARKET, kind="offsets_expired", topic="ticks", partition=0, missing=None)
     monitor.take(out)
     return report_url(tmp_path_factory.mktemp("report"), monitor, input={"notes": ODD_NAMES})
 
@@ -53,10 +46,10 @@ def report(tmp_path_factory):
 def test_the_report_shows_the_jumps_in_exchange_time_with_no_network(visit, report):
     tab = visit(report)
     times = ["16 Jan 2025, 11:41", "15 Jan 2025, 11:31", "14 Jan 2025, 11:21", "13 Jan 2025, 12:51"]
-    expect(tab.column("alert-table", 1)).to_have_text(times)
+    expect(tab.column("event-table", 1)).to_have_text(times)
     moves = [f"{np.expm1(size):+.2%}".replace("-", "\N{MINUS SIGN}") for size in reversed(JUMPS.values())]
-    expect(tab.column("alert-table", 3)).to_have_text(moves)
-    expect(tab.page.locator("#tiles")).to_contain_text(re.compile(r"Book's hedge.*\u2212(2\.0|1\.9)\dm"))
+    expect(tab.column("event-table", 3)).to_have_text(moves)
+    expect(tab.page.locator("#tiles")).to_contain_text(re.compile(r"Book's hedge.*Sell 2\.0m"))
     # Marks stand at their bars' shares of the axis, so nights take no room.
     for colour, bars in (("down", [200, 900]), ("up", [500, 1300])):
         for chart in ("price-chart", "return-chart"):
@@ -71,7 +64,7 @@ def test_a_reader_can_zoom_sort_filter_and_choose(visit, report):
     page, shown = tab.page, tab.page.locator("#shown")
     tab.choose("ranges", "1D")
     expect(shown).to_have_text("16 Jan 2025, 09:31 to 16:00")
-    tab.column("alert-table", 1).last.get_by_role("button").click()
+    tab.column("event-table", 1).last.get_by_role("button").click()
     expect(shown).to_have_text("13 Jan 2025, 11:51 to 13:51")
     page.locator("#price-chart .u-over").hover()
     expect(page.locator("#price-chart .tip")).to_contain_text("13 Jan 2025, 12:51")
@@ -84,7 +77,7 @@ def test_a_reader_can_zoom_sort_filter_and_choose(visit, report):
         expect(tab.column("estimate-table", 1)).to_have_text(order)
     page.fill("#filter", "hig")
     expect(tab.column("estimate-table", 1)).to_have_text(["HIGH"])
-    expect(tab.column("estimate-table", 3)).to_have_text(re.compile(r"^(2\.0|1\.9)\d1\.9\d to 2\.0\d · p "))
+    expect(tab.column("estimate-table", 4)).to_have_text(re.compile(r"^(2\.0|1\.9)\d1\.9\d to 2\.0\d"))
     tab.column("estimate-table", 1).get_by_role("button").click()
     expect(page.locator("#scatter-chart .legend")).to_contain_text(re.compile(r"Jump beta (2\.0|1\.9)"))
     page.fill("#filter", "")
@@ -98,9 +91,9 @@ def test_symbols_stay_text(visit, report):
     page = tab.page
     expect(page.locator("h1")).to_have_text(f"Jumps in {MARKET}")
     expect(page.locator("#input-notes li")).to_have_text(ODD_NAMES)
-    tab.choose("alert-kinds", "Beta breaks")
-    assert sorted(tab.column("alert-table", 2).all_text_contents()) == sorted(ODD_NAMES)
-    tab.choose("alert-kinds", "All")
+    tab.choose("event-kinds", "Beta breaks")
+    assert sorted(tab.column("event-table", 2).all_text_contents()) == sorted(ODD_NAMES)
+    tab.choose("event-kinds", "All")
     for name in ODD_NAMES:
         page.select_option("#symbol", name)
         expect(page.locator("#asset-line")).to_contain_text(f"expect {name} to move")
@@ -142,7 +135,7 @@ def test_thinned_bars_keep_their_jumps_across_a_change_of_clocks(visit, tmp_path
     monitor = make_monitor(vix=None, interval="5m")
     feed(monitor, bar_ticks(np.exp(returns.cumsum())[:, None], ["SPY"], "5m", start=date(2025, 3, 3)))
     tab = visit(report_url(tmp_path, monitor))
-    expect(tab.column("alert-table", 1)).to_have_text(["10 Mar 2025, 10:30", "7 Mar 2025, 10:30"])
+    expect(tab.column("event-table", 1)).to_have_text(["10 Mar 2025, 10:30", "7 Mar 2025, 10:30"])
     expect(tab.page.locator("#thinned")).to_contain_text("Before 8 Apr 2025 only highs, lows and jumps")
     distances = np.abs(tab.pixels("price-chart", "down")[:, None] - np.flatnonzero(returns < -0.01) / 3120)
     assert distances.min(axis=0).max() < 0.002
@@ -157,6 +150,7 @@ def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(vi
         page.select_option("#symbol", ODD_NAMES[-1])
         page.locator("#estimate-table th button", has_text="Jump beta").click()
         area = page.locator("#price-chart .u-over")
+        area.scroll_into_view_if_needed()
         area.drag_to(area, source_position={"x": 100, "y": 50}, target_position={"x": 300, "y": 50}, steps=4)
         expect(page.locator("#shown")).to_have_text(re.compile("13 Jan 2025, .* to 15:"))
         zoom = page.inner_text("#shown")
@@ -166,15 +160,17 @@ def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(vi
         warning = Ticks(early, np.zeros(10, np.int32), np.full(10, jump.price[0]), ticks.names)
         server.call(lambda: monitor.take(monitor.engine.update(warning)))
         expect(page.locator("#notice")).to_contain_text("Early warning at 11:40")
-        expect(tab.column("alert-table", 1)).to_have_count(3)
+        expect(tab.column("event-table", 1)).to_have_count(3)
 
         server.call(feed, monitor, bars_of(ticks, 1300, BARS))
-        expect(tab.column("alert-table", 1).first).to_have_text("16 Jan 2025, 11:41")
+        expect(tab.column("event-table", 1).first).to_have_text("16 Jan 2025, 11:41")
         expect(page.locator(".tile b").first).to_have_text("+1.51%")
         expect(page.locator("#notice")).to_be_hidden()
         expect(page.locator("#status")).to_have_text("Behind the clock")
-        expect(tab.column("estimate-table", 7).first).to_have_text("4")
-        expect(tab.column("asset-table", 5).first).to_have_text("4")
+        expect(page.locator("#estimate-table tbody td:last-child").first).to_have_text("4")
+        expect(page.locator("#asset-table tr", has_text="Jump beta").first.locator("td").last).to_have_text(
+            "4"
+        )
         expect(tab.column("estimate-table", 1)).to_have_text(sorted(BETAS, key=BETAS.get, reverse=True))
         expect(page.locator("#asset-line")).to_contain_text(ODD_NAMES[-1])
         assert page.inner_text("#shown") == zoom
@@ -195,7 +191,7 @@ def test_the_live_page_tells_of_a_standby_and_a_lost_server_and_recovers(visit):
         server.monitor = first
         expect(status).to_have_text("Waiting for ticks")
         server.call(feed, first, bars_of(ticks, 0, 600))
-        expect(tab.column("alert-table", 1)).to_have_count(2)
+        expect(tab.column("event-table", 1)).to_have_count(2)
         assert tab.errors == []
 
         server.stop()
@@ -203,7 +199,7 @@ def test_the_live_page_tells_of_a_standby_and_a_lost_server_and_recovers(visit):
         server.monitor = second
         server.start()
         expect(banner).to_be_hidden()
-        expect(tab.column("alert-table", 1)).to_have_count(1)
+        expect(tab.column("event-table", 1)).to_have_count(1)
         expect(tab.page.locator("#shown")).to_have_text("13 Jan 2025, 09:31 to 14:30")
         tab.page.close()
     tab.errors[:] = [error for error in tab.errors if "net::ERR_" not in error]

@@ -1,0 +1,82 @@
+"""The latest alerts, each with what has become of it."""
+
+from typing import Any
+
+import orjson
+
+from ..alerts.wording import lead
+from ..engine.output import Event
+from ..monitor.alert_log import Webhook
+from ..monitor.monitor import Monitor
+from ..times import SECOND, parse_time
+
+
+def alerts_version(monitor: Monitor) -> int:
+    """Goes up with every alert."""
+    return sum(monitor.alerts.counts.values())
+
+
+def latest_alerts(monitor: Monitor) -> list[Webhook]:
+    """In the order sent. `retracted` is "wholly", "partly" or None; `retracted_by` names the retractions."""
+    alerts = [orjson.loads(line) for line in monitor.alerts.recent()]
+    retractions = {
+        event["retracts"]: alert["id"]
+        for alert in alerts
+        for event in alert["events"]
+        if event["type"] == "retraction"
+    }
+    for alert in alerts:
+        # Only an event with a status rests on prints. The others are in the alert as its background.
+        verdicts = [retractions.get(event["id"]) for event in alert["events"] if "status" in event]
+        alert["retracted"] = None if not any(verdicts) else "wholly" if all(verdicts) else "partly"
+        alert["retracted_by"] = list(dict.fromkeys(filter(None, verdicts)))
+    return alerts
+
+
+def alerts_part(monitor: Monitor) -> list[dict[str, Any]]:
+    """What the page shows of each alert. A retraction is listed on its own only if its alert is gone."""
+    alerts = latest_alerts(monitor)
+    by_id = {alert["id"]: alert for alert in alerts}
+    folded = {id for alert in alerts for id in alert["retracted_by"]}
+    return [
+        _shown(alert, [by_id[id] for id in alert["retracted_by"]])
+        for alert in alerts
+        if alert["id"] not in folded
+    ]
+
+
+def _shown(alert: Webhook, retractions: list[Webhook]) -> dict[str, Any]:
+    events = alert["events"]
+    # A live run may group a bar's events otherwise, and then links by the id of a later one.
+    ids = [alert["id"], *(event["id"] for event in events), *(each["id"] for each in retractions)]
+    return {
+        "ids": list(dict.fromkeys(ids)),
+        "time": _time(alert),
+        "type": alert["type"],
+        "severity": alert["severity"],
+        "title": alert["title"],
+        "lines": _lines(alert),
+        "size": lead(events).get("size"),
+        "retracted": alert["retracted"],
+        "retractions": [{"time": _time(each), "lines": _lines(each)} for each in retractions],
+        "book": _book(events),
+        "moves": [[event["symbol"], event["size"]] for event in events if event["type"] == "asset_jump"],
+    }
+
+
+def _time(alert: Webhook) -> int:
+    return parse_time(alert["ts"]) // SECOND
+
+
+def _lines(alert: Webhook) -> list[str]:
+    return [line for line in alert["text"].splitlines() if line != alert.get("link")]
+
+
+def _book(events: list[Event]) -> dict[str, Any] | None:
+    """The profit that the alert's text gives, and who made it."""
+    move = next((event for event in events if event["type"] == "book_move"), None)
+    book = move or lead(events).get("book") or {}
+    if (profit := book.get("profit", book.get("actual"))) is None:
+        return None
+    parts = [[each["symbol"], round(each["profit"], 2)] for each in book.get("contributors", ())]
+    return {"profit": round(profit, 2), "parts": parts}
