@@ -2,7 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime, time, timedelta
 
 from prometheus_client.core import Metric
 
@@ -19,6 +21,11 @@ _TYPES = (
     "jump_warning",
     "jump_warning_cleared",
     "market_jump",
+    "market_move",
+    "book_move",
+    "asset_jump",
+    "retraction",
+    "confirmation",
     "volatility_jump",
     "volatility_jump_checked",
     "beta_break",
@@ -29,10 +36,18 @@ _TYPES = (
     "feed_problem",
     "session_summary",
 )
+_PROBLEMS = (
+    *("silent", "gap", "rescaled", "bad_positions"),
+    *("calendar_ending", "calendar_ended", "offsets_expired"),
+)
+_JUMPS = ("market_jump", "volatility_jump")
+_MOVES = ("market_move", "book_move")
 _ESTIMATORS = (
     "jump_beta",
     "continuous_beta",
     "hedge_beta",
+    "next_jump_range",
+    "overnight_beta",
     "lad_beta",
     "preaveraged_beta",
     "volatility_beta",
@@ -40,7 +55,7 @@ _ESTIMATORS = (
     "dle",
     "dle_correlation",
 )
-_BOOK_ESTIMATORS = ("book_jump_exposure", "book_hedge")
+_BOOK_ESTIMATORS = ("book_jump_exposure", "book_hedge", "book_next_jump_range")
 _COLUMNS = {
     "value": ("estimate", "The latest estimate, over all jumps."),
     "low": ("estimate_low", "The lower end of its 95% interval."),
@@ -58,49 +73,87 @@ class MarketMetrics(Stateful):
         self._counts = dict.fromkeys(_TYPES, 0)
         self._jumps: dict[str, list[float]] = {}  # by type, the time and size of the latest
         self._factor_p_value: float | None = None
-        positions = settings.betas.positions or {}
-        self._held = sorted(positions, key=lambda symbol: -abs(positions[symbol]))
+        self._problems = dict.fromkeys(_PROBLEMS, 0)
+        self._alerts: Counter[str] = Counter()  # to be added to the present monitor's counts
+
+    def hand_over(self, old: Monitor | None, new: Monitor | None) -> None:
+        """Keep the count of alerts to those raised in this process."""
+        self._alerts.update(old.alerts.counts if old else {})
+        self._alerts.subtract(new.alerts.counts if new else {})
 
     def update(self, events: Sequence[Event]) -> None:
         for event in events:
             kind = event["type"]
             self._counts[kind] = self._counts.get(kind, 0) + 1
-            if kind in ("market_jump", "volatility_jump"):
-                self._jumps[kind] = [parse_time(event["ts"]) / SECOND, event["size"]]
+            if kind in _JUMPS:
+                self._jumps[kind] = [_seconds(event), event["size"]]
+            elif kind == "retraction":
+                self._jumps.pop(event["event_type"], None)
+            elif kind == "feed_problem":
+                self._problems[event["kind"]] = self._problems.get(event["kind"], 0) + 1
             elif kind == "factor_test":
                 self._factor_p_value = event["p_value"]
 
     def collect(self, monitor: Monitor) -> Iterator[Metric]:
-        times, sizes = ({kind: jump[part] for kind, jump in self._jumps.items()} for part in (0, 1))
+        jumps = dict(self._jumps)
+        if "market_jump" not in jumps and (standing := monitor.journal.events["market_jump"].latest()):
+            jumps["market_jump"] = [_seconds(standing), standing["size"]]
+        times, sizes = ({kind: jump[part] for kind, jump in jumps.items()} for part in (0, 1))
+        alerts = {name: count + self._alerts[name] for name, count in monitor.alerts.counts.items()}
         yield counter("events", "Events derived by this process.", self._counts, "type")
+        yield counter("feed_problems", "Events of the type feed_problem.", self._problems, "kind")
+        yield counter("alerts", "Alerts raised by this process. Critical ones page.", alerts, "severity")
         yield gauge("last_jump_timestamp_seconds", "Event time of the latest jump.", times, "type")
         yield gauge("last_jump_size", "The log return of the latest jump.", sizes, "type")
         yield gauge("factor_test_p_value", "The latest jump against the one before.", self._factor_p_value)
+        yield gauge("calendar_end_timestamp_seconds", "When known holidays end.", _calendar_end(monitor))
+        yield from _latest_moves(monitor)
         yield from _latest_bar(monitor)
 
-    def rows(self, monitor: Monitor) -> list[Row]:
+    def rows(self, monitor: Monitor, symbols: Collection[str]) -> list[Row]:
         """The estimates to export. They never change, so another thread may read them."""
         keys = [
-            *itertools.product(self._symbols(monitor), _ESTIMATORS),
+            *itertools.product(symbols, _ESTIMATORS),
             *itertools.product([self._settings.market], _BOOK_ESTIMATORS),
         ]
         return [row for key in keys if (row := monitor.estimates.get(*key))]
 
-    def _symbols(self, monitor: Monitor) -> Iterable[str]:
+    def symbols(self, monitor: Monitor, held: list[str]) -> Collection[str]:
+        """Those that have series of their own. `held` has the largest first."""
         settings = self._settings
         if settings.server.metric_symbols:
             return dict.fromkeys(settings.server.metric_symbols)
         most = settings.server.max_metric_symbols
         seen = monitor.engine.panel.panel.symbols[: most + 2]
-        wanted = dict.fromkeys(self._held[: most + 2] + seen)
+        wanted = dict.fromkeys(held[: most + 2] + seen)
         assets = [symbol for symbol in wanted if symbol not in (settings.market, settings.vix)]
-        return [settings.market, *assets[:most]]
+        return dict.fromkeys([settings.market, *assets[:most]])
 
 
 def estimate_families(rows: list[Row]) -> Iterator[Metric]:
     for column, (name, help) in _COLUMNS.items():
         values = {(row["symbol"], row["estimator"]): row[column] for row in rows}
         yield gauge(name, help, values, "symbol", "estimator")
+
+
+def _seconds(event: Event) -> float:
+    return parse_time(event["ts"]) / SECOND
+
+
+def _calendar_end(monitor: Monitor) -> float | None:
+    calendar = monitor.engine.grid.calendar
+    if calendar.ends is None:
+        return None
+    return datetime.combine(calendar.ends + timedelta(1), time(), calendar.zone).timestamp()
+
+
+def _latest_moves(monitor: Monitor) -> Iterator[Metric]:
+    moves = {kind: move for kind in _MOVES if (move := monitor.journal.events[kind].latest())}
+    sizes, days = ({kind: move[name] for kind, move in moves.items()} for name in ("size", "typical_days"))
+    times = {kind: _seconds(move) for kind, move in moves.items()}
+    yield gauge("last_move_timestamp_seconds", "Event time of the latest large move.", times, "type")
+    yield gauge("last_move_size", "Its log return; for the book, profit over gross notional.", sizes, "type")
+    yield gauge("last_move_typical_day_ratio", "Its size over a typical day's move.", days, "type")
 
 
 def _latest_bar(monitor: Monitor) -> Iterator[Metric]:
@@ -110,6 +163,7 @@ def _latest_bar(monitor: Monitor) -> Iterator[Metric]:
     sd = bar.sd.item(MARKET) if count else math.nan
     yield gauge("symbols", "Symbols being followed.", panel.width)
     yield gauge("detector_armed", "1 once the market's threshold has warmed up.", sd > 0)
+    yield gauge("market_typical_day", "A typical day's log return.", monitor.engine.panel.typical_day())
     if not count:
         return
     index = None if panel.vix is None else bar.prices.item(panel.vix)

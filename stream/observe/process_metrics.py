@@ -14,7 +14,7 @@ from .families import PREFIX, counter, gauge
 from .health import why_unready
 from .status import Status
 
-_TIMED = ("jump_warning", "market_jump", "volatility_jump")
+_TIMED = ("jump_warning", "market_jump", "market_move", "book_move", "volatility_jump")
 _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _SIMULATION_BUCKETS = (0.01, 0.05, 0.25, 1, 2.5, 5, 15, 60)
 

@@ -13,10 +13,13 @@ from prometheus_client.core import Metric
 from ...operators.core.state import Stateful
 from ..alerts.dispatcher import Dispatcher
 from ..engine.output import Event, Row
+from ..monitor.holdings import holdings
 from ..monitor.monitor import Monitor
 from ..page.routes import page_routes
 from ..results import summarise
 from ..settings import Settings
+from .api import Api
+from .book_metrics import book_families
 from .health import verdict, why_unhealthy, why_unready
 from .market_metrics import MarketMetrics, estimate_families
 from .process_metrics import ProcessMetrics
@@ -50,7 +53,6 @@ class Services(Stateful):
 
     def __init__(self, settings: Settings, monitor: Monitor | None, status: Status) -> None:
         self.settings = settings
-        self.monitor = monitor
         self.status = status
         self.url = ""
         """Where the page is, once entered."""
@@ -59,15 +61,29 @@ class Services(Stateful):
         self._process = ProcessMetrics(status)
         self._stack = contextlib.AsyncExitStack()
         self._flushed = 0
+        self._monitor = None
+        self.monitor = monitor
+
+    @property
+    def monitor(self) -> Monitor | None:
+        return self._monitor
+
+    @monitor.setter
+    def monitor(self, monitor: Monitor | None) -> None:
+        """Set it once it is restored: the alerts that it has counted by then are not this process's."""
+        self._market.hand_over(self._monitor, monitor)
+        self._monitor = monitor
 
     async def __aenter__(self) -> Self:
         routes = [
             web.get("/metrics", self._metrics),
             web.get("/healthz", self._health),
             web.get("/readyz", self._readiness),
+            *Api(lambda: self.monitor, self.status).routes(),
             *page_routes(lambda: self.monitor, self._summary),
         ]
-        self.url = await self._stack.enter_async_context(serving(self.settings.server, routes))
+        server = serving(self.settings.server, routes, self.settings.alerts.page_url)
+        self.url = await self._stack.enter_async_context(server)
         await self._stack.enter_async_context(self._alerts)
         log.info("serving the page at %s/ and metrics at /metrics", self.url, extra={"url": self.url})
         if self._alerts.outboxes and self.status.role != "ticks":
@@ -106,7 +122,10 @@ class Services(Stateful):
         families = [*self._process.collect(monitor.pool if monitor else None), *sink_families(self._alerts)]
         if monitor is None:
             return Snapshot(families, [])
-        return Snapshot([*families, *self._market.collect(monitor)], self._market.rows(monitor))
+        held = holdings(monitor)
+        symbols = self._market.symbols(monitor, [holding.symbol for holding in held])
+        families += [*self._market.collect(monitor), *book_families(monitor, held, symbols)]
+        return Snapshot(families, self._market.rows(monitor, symbols))
 
     def _summary(self) -> dict[str, Any]:
         assert self.monitor

@@ -1,0 +1,206 @@
+"""The read-only JSON API under /api/v1: estimates, alerts and status."""
+
+import asyncio
+import difflib
+from collections.abc import Awaitable, Callable, Collection, Iterable
+from datetime import datetime
+from importlib.metadata import version
+from typing import Any, get_args
+
+import orjson
+from aiohttp import web
+
+from ..alerts.policy import SEVERITIES
+from ..engine.output import Row
+from ..monitor.alert_log import KEPT, Webhook
+from ..monitor.holdings import holdings, totals
+from ..monitor.monitor import Monitor
+from ..page.alerts import latest_alerts
+from ..settings.alerts import AlertType
+from ..times import format_time, from_datetime, parse_time
+from .health import why_unready
+from .status import Status
+
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+_ALERT_TYPES = (*get_args(AlertType), "jump_warning_cleared", "retraction")
+_ROUTES = "/api/v1/status, /api/v1/estimates, /api/v1/alerts and /api/v1/alerts/ID"
+
+
+class Refusal(Exception):
+    """A request that cannot be answered, with its HTTP status."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Query:
+    """A request's parameters, which must be among `known`."""
+
+    def __init__(self, request: web.Request, *known: str) -> None:
+        self._given = request.query
+        for name in self._given:
+            if name not in known:
+                raise Refusal(400, f"unknown parameter {_unknown(name, known)}")
+
+    def choices(self, name: str, allowed: Collection[str] | None = None) -> set[str]:
+        """From a parameter that is repeated or split at commas; empty if it is absent."""
+        given = self._given.getall(name, [])
+        parts = {part.strip() for text in given for part in text.split(",")}
+        if "" in parts:
+            raise Refusal(400, f"{name} has an empty value; leave it out to get everything")
+        if allowed is None:
+            return parts | set(given)  # A symbol may hold a comma.
+        if wrong := parts.difference(allowed):
+            raise Refusal(400, f"unknown {name} {_unknown(min(wrong), allowed)}")
+        return parts
+
+    def text(self, name: str) -> str | None:
+        if len(self._given.getall(name, [])) > 1:
+            raise Refusal(400, f"give {name} only once")
+        return self._given.get(name)
+
+    def time(self, name: str) -> int | None:
+        if (text := self.text(name)) is None:
+            return None
+        try:
+            if (moment := datetime.fromisoformat(text)).tzinfo:
+                return from_datetime(moment)
+        except (ValueError, OverflowError):
+            pass
+        example = "as in 2025-10-10T15:00:00Z (write + as %2B)"
+        raise Refusal(400, f"{name} must be a time with its zone, {example}, not {text[:64]!r}")
+
+    def count(self, name: str, most: int) -> int:
+        if (text := self.text(name)) is None:
+            return most
+        if text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= most:
+            return int(text)
+        raise Refusal(400, f"{name} must be a whole number from 1 to {most}, not {text[:64]!r}")
+
+
+class Api:
+    """Answers from the monitor as it stands between two steps. It changes nothing."""
+
+    def __init__(self, get_monitor: Callable[[], Monitor | None], status: Status) -> None:
+        self._get_monitor, self._status = get_monitor, status
+        self._version = version("jumpwatch")
+
+    def routes(self) -> list[web.RouteDef]:
+        answers = {
+            "/api/v1/status": self._read_status,
+            "/api/v1/estimates": self._read_estimates,
+            "/api/v1/alerts": self._read_alerts,
+            "/api/v1/alerts/{id}": self._read_alert,
+            "/api{rest:(/.*)?}": _no_route,
+        }
+        return [web.route("*", path, _handler(answer)) for path, answer in answers.items()]
+
+    async def _read_status(self, request: web.Request) -> bytes:
+        Query(request)
+        status, monitor, reason = self._status, self._get_monitor(), why_unready(self._status)
+        process = {"version": self._version, "role": status.role, "phase": status.phase}
+        process |= {"ready": not reason, "reason": reason, "caught_up": status.caught_up}
+        return orjson.dumps(process | {"monitor": monitor and _monitor_status(monitor)})
+
+    async def _read_estimates(self, request: web.Request) -> bytes:
+        query = Query(request, *(fields := ("symbol", "estimator", "region")))
+        wanted = {field: values for field in fields if (values := query.choices(field))}
+        monitor = self._monitor()
+        return await asyncio.to_thread(_estimates, monitor.estimates.snapshot(), wanted, _as_of(monitor))
+
+    async def _read_alerts(self, request: web.Request) -> bytes:
+        query = Query(request, "severity", "type", "symbol", "since", "after", "limit")
+        severities, types = query.choices("severity", SEVERITIES), query.choices("type", _ALERT_TYPES)
+        symbols, since, after = query.choices("symbol"), query.time("since"), query.text("after")
+        limit, monitor = query.count("limit", KEPT), self._monitor()
+        alerts = latest_alerts(monitor)
+        chosen = [
+            alert
+            for alert in (alerts if after is None else alerts[_place(alerts, after) + 1 :])
+            # As with a sink, whoever takes an alert gets its retraction too.
+            if (not severities or {alert["severity"], alert.get("retracts", alert)["severity"]} & severities)
+            and (not types or _values(alert, "type", "event_type") & types)
+            and (not symbols or _values(alert, "symbol") & symbols)
+            and (since is None or parse_time(alert["ts"]) >= since)
+        ]
+        chosen = chosen[-limit:] if after is None else chosen[:limit]
+        return orjson.dumps({"as_of": _as_of(monitor), "alerts": chosen})
+
+    async def _read_alert(self, request: web.Request) -> bytes:
+        Query(request)
+        alerts = latest_alerts(self._monitor())
+        return orjson.dumps(alerts[_place(alerts, request.match_info["id"])])
+
+    def _monitor(self) -> Monitor:
+        if (monitor := self._get_monitor()) is None:
+            raise Refusal(
+                503, "this process is starting, on standby or a tick worker; ask the active monitor"
+            )
+        return monitor
+
+
+def _handler(
+    answer: Callable[[web.Request], Awaitable[bytes]],
+) -> Callable[[web.Request], Awaitable[web.Response]]:
+    async def handle(request: web.Request) -> web.Response:
+        try:
+            if request.method not in ("GET", "HEAD"):
+                raise Refusal(405, "the API is read-only: use GET")
+            status, body = 200, await answer(request)
+        except Refusal as refusal:
+            status, body = refusal.status, orjson.dumps({"error": str(refusal)})
+        headers = _HEADERS | {"Allow": "GET, HEAD"}
+        return web.Response(body=body, status=status, content_type="application/json", headers=headers)
+
+    return handle
+
+
+async def _no_route(_: web.Request) -> bytes:
+    raise Refusal(404, f"no such route; there are {_ROUTES}")
+
+
+def _unknown(name: str, known: Collection[str]) -> str:
+    near = difflib.get_close_matches(name[:64], known, 1)
+    mend = f"did you mean {near[0]}?" if near else f"use {', '.join(known) or 'none here'}"
+    return f"{name[:64]!r}; {mend}"
+
+
+def _as_of(monitor: Monitor) -> str | None:
+    return format_time(closed) if (closed := monitor.engine.panel.closed) else None
+
+
+def _estimates(rows: Iterable[Row], wanted: dict[str, set[str]], as_of: str | None) -> bytes:
+    chosen = [row for row in rows if all(row[field] in values for field, values in wanted.items())]
+    return orjson.dumps({"as_of": as_of, "estimates": chosen})
+
+
+def _values(alert: Webhook, *fields: str) -> set[str]:
+    return {event[field] for event in alert["events"] for field in fields if field in event}
+
+
+def _place(alerts: list[Webhook], id: str) -> int:
+    for place, alert in enumerate(alerts):
+        if alert["id"] == id:
+            return place
+    raise Refusal(404, f"no alert {id[:64]!r} among the latest {KEPT:,}; alerts.jsonl has them all")
+
+
+def _monitor_status(monitor: Monitor) -> dict[str, Any]:
+    stage, grid, held = monitor.engine.panel, monitor.engine.grid, holdings(monitor)
+    bars = monitor.journal.bars
+    bar = bars.read(max(len(bars) - 1, 0))
+    unpriced = {kind: [h.symbol for h in held if h.unpriced == kind] for kind in ("missing", "stale")}
+    return {
+        "market": monitor.settings.market,
+        "as_of": _as_of(monitor),
+        "next_bar": format_time(grid.next_end(stage.closed)) if stage.closed else None,
+        "price": bar["price"].item() if len(bar) else None,
+        "threshold": float(f"{bar['threshold'].item():.6g}") if len(bar) else None,
+        "typical_day": stage.typical_day(),
+        "symbols": stage.panel.width,
+        "calendar": grid.calendar.name,
+        "calendar_ends": grid.calendar.ends,
+        "alerts": monitor.alerts.counts,
+        "book": {"positions": len(held), **totals(held), **unpriced} if held else None,
+    }
