@@ -11,12 +11,14 @@ route:
       group_by: [old]
       group_wait: 30s
       group_interval: 5m
-    # One notification for each market event, at once. It ends by itself long before it would repeat.
+    # One notification for each market event (MarketJump, MarketMove, BookMove, AssetJump and so on), at once.
+    # It ends by itself long before it would repeat.
     - matchers: ['source="jumpwatch"']
       receiver: desk
       group_by: [event_id]
       group_wait: 0s
       routes:
+        # A Retraction has the severity of the alert that it takes back, so it reaches whoever was woken.
         - matchers: ['severity="critical"']
           receiver: pager
 
@@ -31,6 +33,8 @@ receivers:
     # slack_configs:
     #   - api_url_file: /etc/alertmanager/slack-url
     #     title: '{{ template "jumpwatch.title" . }}'
+    #     title_link: '{{ template "jumpwatch.link" . }}'
+    #     color: '{{ template "jumpwatch.color" . }}'
     #     fallback: '{{ template "jumpwatch.title" . }}'
     #     text: '{{ template "jumpwatch.text" . }}'
     #     send_resolved: false

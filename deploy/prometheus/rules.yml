@@ -91,3 +91,22 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Simulations are piling up; raise the setting workers
+
+      - alert: JumpwatchHoldingsUnpriced
+        expr: jumpwatch_book_unpriced_positions > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} holding(s) have a {{ $labels.kind }} price; the page names them"
+
+      - alert: JumpwatchPositionsRefused
+        expr: increase(jumpwatch_feed_problems_total{kind="bad_positions"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not use the positions file, and kept the last good book"
+
+      - alert: JumpwatchCalendarEnding
+        expr: jumpwatch_calendar_end_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: The calendar's holidays end within 30 days, or have ended; upgrade exchange-calendars

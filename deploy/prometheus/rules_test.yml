@@ -133,3 +133,32 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, outcome: failed}
             exp_annotations: {summary: "A simulation failed, so some intervals and p-values are stale"}
+
+  - name: a stale holding, a bad positions file and a calendar that runs out
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_book_unpriced_positions{instance="a", kind="stale"}', values: 0x4 2x25}
+      - {series: 'jumpwatch_book_unpriced_positions{instance="a", kind="missing"}', values: 1x10 0x19}
+      - {series: 'jumpwatch_feed_problems_total{instance="a", kind="bad_positions"}', values: 0x4 1x25}
+      - {series: 'jumpwatch_feed_problems_total{instance="a", kind="gap"}', values: 0+1x30}
+      # 30 days and 10 minutes from the start.
+      - {series: 'jumpwatch_calendar_end_timestamp_seconds{instance="a"}', values: 2592600x30}
+    alert_rule_test:
+      - {alertname: JumpwatchHoldingsUnpriced, eval_time: 18m, exp_alerts: []}
+      - alertname: JumpwatchHoldingsUnpriced
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: stale}
+            exp_annotations: {summary: 2 holding(s) have a stale price; the page names them}
+      - alertname: JumpwatchPositionsRefused
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: bad_positions}
+            exp_annotations: {summary: "a could not use the positions file, and kept the last good book"}
+      - {alertname: JumpwatchCalendarEnding, eval_time: 9m, exp_alerts: []}
+      - alertname: JumpwatchCalendarEnding
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: The calendar's holidays end within 30 days, or have ended; upgrade exchange-calendars

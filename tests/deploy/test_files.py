@@ -37,6 +37,9 @@ def test_promtool_passes_the_config_and_a_unit_test_of_every_rule():
     [
         ("source=jumpwatch severity=critical old=false", "pager"),
         ("source=jumpwatch severity=warning old=false", "desk"),
+        ("source=jumpwatch alertname=BookMove severity=critical old=false", "pager"),
+        ("source=jumpwatch alertname=Retraction severity=critical old=false", "pager"),
+        ("source=jumpwatch alertname=Retraction severity=warning old=false", "desk"),
         ("source=jumpwatch severity=info old=true", "desk"),
         ("alertname=JumpwatchNotWatching severity=critical", "operations"),
     ],
@@ -53,7 +56,7 @@ def test_the_example_config_shows_real_settings_and_their_true_defaults(tmp_path
         return path
 
     as_shipped = load_settings(CONFIG)
-    assert as_shipped == Settings(vix="VIX", interval="1m")
+    assert as_shipped == Settings(vix="VIX", interval="1m", alerts={"page_above": 0.5})
     assert load_settings(switched_on(r"^#(?=\w+ = )(?!.*# example)")) == as_shipped
     everything = switched_on(r"^#(?=\w+ = )")
     assert load_settings(everything).server.port == DEFAULT_PORT

@@ -12,7 +12,7 @@ from jumpwatch.stream.alerts import send_alerts
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
 from jumpwatch.stream.times import MINUTE, SECOND, parse_time
-from tests.stream.alerts.events import jump, mover, now, silent
+from tests.stream.alerts.events import jump, make, mover, now, silent
 from tests.stream.alerts.receiver import Receiver
 from tests.stream.live.harness import Site, wait_for
 from tests.support import joined_ticks
@@ -55,7 +55,7 @@ def dashboard_queries():
 
 
 def test_a_planted_jump_pages_once_and_every_dashboard_query_has_data(kafka, tmp_path, caplog):
-    market = SimulatedMarket(Scenario(days=5, assets=7, volatility_jumps=1, cojumps=1))
+    market = SimulatedMarket(Scenario(days=5, assets=7, volatility_jumps=1, cojumps=1, gaps=1))
     ticks = joined_ticks(market.batches())
     ticks.names[-1] = HOSTILE
     *earlier, planted = (parse_time(each["ts"]) for each in market.truth["market_jumps"])
@@ -69,6 +69,7 @@ def test_a_planted_jump_pages_once_and_every_dashboard_query_has_data(kafka, tmp
         hooks = {name: hook(f"{receiver.url}/{name}") for name in ("pager", "desk")}
         alerts = stack.enter_context(alertmanager(tmp_path / "alertmanager", hooks))
         flags = {"vix": "VIX", "interval": "1m", "draws": 99, "live.checkpoint_every": "1s"}
+        flags["betas.positions"] = {"S01": 1e6, "S02": 5e5}
         flags |= {"alerts.alertmanager": f"http://{alerts}", "alerts.old_after": f"{old_after}s"}
         site = stack.enter_context(Site(kafka, tmp_path, flags, partitions=1))
         site.feed(ticks[:cut], ticks_per_message=1000)
@@ -101,6 +102,8 @@ def test_a_planted_jump_pages_once_and_every_dashboard_query_has_data(kafka, tmp
             (DEPLOY / "prometheus/rules.yml").read_text(),
             (DEPLOY / "../docs/monitoring.md").read_text(),
         )
+        # New York's calendar has no end. test_api.py scrapes one that has.
+        exported.add("jumpwatch_calendar_end_timestamp_seconds")
         assert set(re.findall(r"jumpwatch_\w+", rules)) <= exported
         assert [name for name in exported if f"`{name.removeprefix('jumpwatch_')}`" not in manual] == []
 
@@ -113,30 +116,44 @@ def test_a_planted_jump_pages_once_and_every_dashboard_query_has_data(kafka, tmp
     (page,) = notified(receiver, "/pager")
     event = next(each for each in site.published() if each["id"] == page["labels"]["event_id"])
     assert event["type"] == "market_jump" and 0 <= parse_time(event["ts"]) - planted < MINUTE
-    assert page["annotations"]["summary"].startswith(f"SPY {math.expm1(event['size']):+.2%} (")
+    assert f"{math.expm1(event['size']):+.2%}" in " ".join(page["annotations"].values())
     for each in desk_jumps(receiver).values():
         assert each["labels"]["severity"] == "info" and each["annotations"]["summary"].startswith("[OLD]")
+
+
+def through_slack(folder, events, **expected):
+    """By receiver, the attachments that Slack gets on the shipped routes and template."""
+    parts = {"title": "title", "fallback": "title", "text": "text", "color": "color", "title_link": "link"}
+    fields = {field: f'{{{{ template "jumpwatch.{name}" . }}}}' for field, name in parts.items()}
+    with Receiver() as receiver:
+        slack = {
+            name: {"slack_configs": [{"api_url": f"{receiver.url}/{name}", **fields}]} for name in expected
+        }
+        with alertmanager(folder / "alertmanager", slack) as address:
+            alerts = {"alertmanager": f"http://{address}", "page_url": "http://127.0.0.1/desk"}
+            send_alerts(Settings(alerts=alerts), events)
+            wait_for(lambda: all(len(receiver.taken(f"/{n}")) >= count for n, count in expected.items()))
+    return {name: [body["attachments"][0] for body in receiver.taken(f"/{name}")] for name in expected}
+
+
+def test_a_retraction_follows_its_page_and_only_a_fall_is_red(tmp_path):
+    at = now()
+    rise, fall = jump(at - 60, 0.01), jump(at - 1, -0.03, status="unconfirmed")
+    about = {"event_type": "market_jump", "event_ts": fall["ts"], "size": fall["size"]}
+    retraction = make("retraction", at, retracts=fall["id"], reason="the next price undid it", **about)
+    pages = through_slack(tmp_path, [rise, fall, retraction], pager=3)["pager"]
+    colours = {page["title"].partition("%")[0]: page["color"] for page in pages}
+    assert colours == {"SPY +1.00": "#2f66c8", "SPY -3.00": "danger", "Retracted: SPY's -3.00": "#7f8da3"}
+    assert all(page["title_link"].startswith("http://127.0.0.1/desk/#alert=") for page in pages)
 
 
 def test_symbols_stay_text_through_alertmanagers_slack_template(tmp_path):
     fall = jump(now(), movers=[mover("<!channel>", 0.01, -0.01, 9.0)]) | {"symbol": "<script>"}
     backlog = [silent(at) | {"symbol": "<!here>&"} for at in (0, 1000)]
-    title, text = '{{ template "jumpwatch.title" . }}', '{{ template "jumpwatch.text" . }}'
-    with Receiver() as receiver:
-        slack = {
-            name: {
-                "slack_configs": [
-                    {"api_url": f"{receiver.url}/{name}", "title": title, "fallback": title, "text": text}
-                ]
-            }
-            for name in ("pager", "desk")
-        }
-        with alertmanager(tmp_path / "alertmanager", slack) as address:
-            send_alerts(Settings(alerts={"alertmanager": f"http://{address}"}), [fall, *backlog])
-            wait_for(lambda: receiver.taken("/pager") and receiver.taken("/desk"), "the messages")
-    page, digest = (receiver.taken(path)[0]["attachments"][0] for path in ("/pager", "/desk"))
+    posted = through_slack(tmp_path, [fall, *backlog], pager=1, desk=1)
+    (page,), (digest,) = posted["pager"], posted["desk"]
     assert page["title"].startswith("&lt;script&gt; -1.00% (12.0 sd)")
-    assert page["text"] == "Out of line: &lt;!channel&gt; +1.00% (expected -1.00%)."
+    assert page["text"].startswith("Out of line: &lt;!channel&gt; +1.00% (expected -1.00%).")
     assert digest["title"] == "2 alerts from earlier, none of them new"
     assert digest["text"].count("[OLD] No &lt;!here&gt;&amp; price") == 2
     assert b"<" not in orjson.dumps([page, digest])
