@@ -51,7 +51,7 @@ def hedge_betas(fit: Fit, continuous: Betas, specific_risk: Floats) -> Betas:
 
 
 def proven_gap(fit: Fit, continuous: Floats) -> Floats:
-    """How far the jump beta lies from the continuous beta beyond doubt: 0 within the gap's 95% interval.
+    """How far the jump beta lies from the continuous beta beyond doubt: 0 within the gap's 99% interval.
 
     `continuous` holds the betas at the time of each jump, (jumps, assets), so that a beta that has
     since changed shows no gap. Outside the interval the gap is shrunk by the non-negative garrote.
@@ -59,7 +59,7 @@ def proven_gap(fit: Fit, continuous: Floats) -> Floats:
     excess = fit.assets - continuous * fit.market
     weights = np.where(np.isnan(excess), 0.0, fit.weights)
     gap = ratio(np.nansum(weights * fit.market * excess, axis=0), (weights * fit.market**2).sum(axis=0))
-    half = jackknife(weights, fit.market, excess).half_width()
+    half = jackknife(weights, fit.market, excess).half_width(0.99)
     return np.nan_to_num(gap * np.maximum(1 - ratio(half**2, gap**2), 0.0))
 
 

@@ -8,6 +8,7 @@ from .spot import ratio, residual_variance
 _LEAST_STILL_BARS = 3
 _STILL_CHANCE = 0.01
 _OWN_SD, _OWN_MULTIPLE = 6.0, 1.5
+_CROWD_SHARE, _CROWD_MULTIPLE = 0.1, 3 * _OWN_MULTIPLE
 _ENOUGH_JUMPS = 3
 _MEDIAN_SCORE = 0.6745
 
@@ -33,7 +34,9 @@ def own_jumps(market: Floats, assets: Floats, moments: Floats) -> Bools:
     Its excess over its median beta must pass two bounds. One is 6 standard deviations, of its residual
     before the jump or of its excesses at all jumps, whichever is larger. The other is 1.5 times the
     move that it would make if it followed the market with a correlation of 1. So a beta that merely
-    strays, or a failure to follow, is never an own jump.
+    strays, or a failure to follow, is never an own jump. Nor are moves that a tenth of the assets, and
+    two at least, make at one jump, since that is the news itself; unless they pass the second bound
+    three times over.
 
     Parameters
     ----------
@@ -50,7 +53,9 @@ def own_jumps(market: Floats, assets: Floats, moments: Floats) -> Bools:
     scatter = np.where(enough, np.fmax(median(scores) / _MEDIAN_SCORE, 1.0), 1.0)
     volatility = np.sqrt(np.maximum(ratio(moments[:, 2], moments[:, 0]), 0.0))
     followed = np.abs(moves) * np.fmax(np.fmax(volatility, np.abs(beta)), 1.0)
-    return (excess > _OWN_MULTIPLE * followed) & ~(scores <= _OWN_SD * scatter)
+    far = (excess > _OWN_MULTIPLE * followed) & ~(scores <= _OWN_SD * scatter)
+    shared = far.sum(axis=1) >= np.maximum(_CROWD_SHARE * np.isfinite(excess).sum(axis=1), 2)
+    return far & (~shared[:, None] | (excess > _CROWD_MULTIPLE * followed))
 
 
 def median(values: Floats) -> Floats:
