@@ -40,14 +40,8 @@ REFERENCE = {
     "crypto_5min": (0.92, 0.97),
     "cme_5min": (0.96, 0.88),
 }
-_FOLLOWED = (
-    "hedge_beta",
-    "continuous_beta",
-    "jump_beta",
-    "next_jump_range",
-    "book_next_jump_range",
-    "book_hedge",
-)
+_FOLLOWED = ("hedge_beta", "continuous_beta", "jump_beta", "next_jump_range")
+_KEPT = {*_FOLLOWED, "book_next_jump_range", "book_hedge", "book_jump_exposure"}
 _BATCH = 100_000
 
 
@@ -56,6 +50,7 @@ class Replay:
 
     def __init__(self, ticks, settings):
         self.bars, self.jumps, self.rows, self.sample = {}, [], {}, None
+        self.broken = set()
         bars = self.bars
 
         class Recorder(Analysis):
@@ -81,8 +76,10 @@ class Replay:
         for event in out.events:
             if event["type"] == "market_jump":
                 self.jumps.append((event, dict(self.rows)))
+            elif event["type"] == "beta_break":
+                self.broken.add(event["jump_id"])
             for row in event.get("rows", ()):
-                if row["estimator"] in _FOLLOWED and row["region"] == "all":
+                if row["estimator"] in _KEPT and row["region"] == "all":
                     self.rows[row["symbol"], row["estimator"]] = row
         for job in out.jobs:
             self.symbols, self.sample = job.payload["symbols"], JumpSample(**job.payload["sample"])
@@ -236,11 +233,12 @@ def _score(found, name, replay, book):
             f"{agree[label][0]:.0f} to {percent(f'halves of {label} agree', agree[label][1], 88)}"
             for label in robust
         ],
-        ("Moves", "In range", "Book in range", "Jumps with an asset out of line"): [
+        ("Moves", "In range", "Book in range", "Jumps with an asset out of line", "With a `beta_break`"): [
             len(covered),
             found.check(f"{name}: moves in range", 100 * covered.mean(), 92, 98, ".1f"),
             f"{in_book}% of {len(book_covered)}",
             f"{100 * named:.0f}",
+            f"{100 * len(replay.broken) / len(replay.jumps):.0f}",
         ],
         ("Hedge error, summed", "Hedge error, scaled", "Moves left out"): [*errors, left_out],
     }

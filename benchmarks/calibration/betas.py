@@ -18,7 +18,7 @@ REFERENCE = {
     (38, 19, "printed"): [(13.4, 7.5, 3.0), (69.0, 58.8, 39.6), (87.4, 93.2, 97.7)],
     (81, 27, "corrected"): [(9.6, 5.8, 2.2), (89.2, 83.4, 70.4), (89.9, 95.0, 98.9)],
 }
-TOLERANCES = {"size": 2.5, "power": 3.5, "coverage": 2.5}
+SPANS = (1500, 250)
 
 
 @njit(cache=True)
@@ -50,8 +50,11 @@ def simulate(rng, days=1500, bars=81):
     return market.reshape(days, bars), assets.reshape(days, bars, 2)
 
 
-def measure(trials, bars, window, forms, seed=0):
-    """For each form, the percent size, power and coverage at the three levels."""
+def measure(trials, bars, window, forms, seed=0, jackknife=None):
+    """For each form, the percent size, power and coverage at the three levels.
+
+    The list `jackknife` gains a row for each trial of the corrected form; see `_jackknife_trial`.
+    """
     rng = np.random.default_rng([seed, bars])
     totals = {form: np.zeros((3, 3)) for form in forms}
     for trial in range(trials):
@@ -60,7 +63,17 @@ def measure(trials, bars, window, forms, seed=0):
             result = jump_regression(market, assets, multiplier=4, window=window, form=form, seed=trial)
             covered = [low[0] <= 1 <= high[0] for low, high in map(result.interval, 1 - LEVELS)]
             totals[form] += [*(result.p_value[:, None] <= LEVELS), covered]
+            if jackknife is not None and form == "corrected":
+                jackknife.append(
+                    [_jackknife_trial(result.region(np.arange(len(market)) < days)) for days in SPANS]
+                )
     return {form: 100 * total / trials for form, total in totals.items()}
+
+
+def _jackknife_trial(result):
+    """The jumps, whether the monitor's interval covers the constant beta, and its width over the paper's."""
+    (low, high), (constant_low, constant_high) = result.jackknife_interval(), result.interval()
+    return result.jumps[0], low[0] <= 1 <= high[0], (high - low)[0] / (constant_high - constant_low)[0]
 
 
 def one_event_alarms(trials, earlier_jumps, seed=0):
@@ -81,34 +94,58 @@ def _cells(figures):
     return ["/".join(f"{value:.1f}" for value in triple) for triple in figures]
 
 
+def _checked(found, label, percents, targets, trials):
+    """Percents at each level as one cell, each checked against a figure from another `TRIALS` trials."""
+    return "/".join(
+        found.rate(f"{label} at {level:.0%}", percent / 100, target / 100, trials, TRIALS)
+        for percent, target, level in zip(percents, targets, LEVELS, strict=True)
+    )
+
+
 def report(scale):
     found, trials = Report("Jump regressions"), max(round(TRIALS * scale), 20)
-    rows = []
+    rows, jackknife = [], []
     for bars, window, forms in [(81, 27, ["printed", "corrected"]), (38, 19, ["printed"])]:
-        for form, ours in measure(trials, bars, window, forms).items():
+        for form, ours in measure(trials, bars, window, forms, jackknife=jackknife).items():
             key, design = (bars, window, form), f"{bars} bars, window {window}, {form}"
-            sources = {"paper": PAPER.get(key), "reference": REFERENCE[key], "jumpwatch": ours}
-            rows += [
-                [design, name, *_cells(figures)] for name, figures in sources.items() if figures is not None
-            ]
-            for (name, allowed), target, value in zip(
-                TOLERANCES.items(), PAPER.get(key, REFERENCE[key]), ours, strict=True
-            ):
-                slack = allowed * np.sqrt(max(TRIALS / trials, 1))
-                found.check(f"{design}: {name}", value[1], target[1] - slack, target[1] + slack)
+            sources = {"paper": PAPER.get(key), "reference": REFERENCE[key]}
+            rows += [[design, name, *_cells(figures)] for name, figures in sources.items() if figures]
+            each = zip(("size", "power", "coverage"), ours, PAPER.get(key, REFERENCE[key]), strict=True)
+            cells = [_checked(found, f"{design}: {name}", *figures, trials) for name, *figures in each]
+            rows.append([design, "jumpwatch", *cells])
     found.note(
         f"Percent of {trials:,} samples of 1,500 days, at the 10/5/1% levels (coverage: 90/95/99%), with the "
-        "paper's same-day detection at 4 standard deviations and 999 draws."
+        "paper's same-day detection at 4 standard deviations and 999 draws. Each figure is checked against "
+        "the paper's, or the reference's where the paper has none. The test rejects too often in all of them."
     )
     found.table(["Design", "Source", "Size", "Power", "Coverage"], rows)
+    _jackknife_table(found, np.array(jackknife))
     events, rows = 4 * trials, []
     for earlier, reference in [(2, "4.9/0.9"), (5, "5.0/1.1")]:
-        alarms = one_event_alarms(events, earlier)
-        rows.append([earlier, reference, *_cells([alarms])])
-        slack = 300 * np.sqrt(0.05 * 0.95 / events)
-        found.check(f"one-event alarms at 5%, {earlier} earlier jumps", alarms[0], 5 - slack, 5 + slack)
+        cells = (
+            found.rate(
+                f"one-event alarms at {level:.0%}, {earlier} earlier jumps", percent / 100, level, events
+            )
+            for percent, level in zip(one_event_alarms(events, earlier), LEVELS[1:], strict=True)
+        )
+        rows.append([earlier, reference, "/".join(cells)])
     found.note(
         f"Percent of about {events:,} one-event scores beyond the 5/1% levels, when the beta is constant."
     )
     found.table(["Earlier jumps", "Reference", "jumpwatch"], rows)
     return found
+
+
+def _jackknife_table(found, trials):
+    rows = []
+    for days, results in zip(SPANS, trials.transpose(1, 0, 2), strict=True):
+        jumps, covered, width = results[np.isfinite(results[:, 2])].T
+        cell = found.check(f"jackknife coverage, {days} days", 100 * covered.mean(), 94, 98, ".1f")
+        rows.append(
+            [f"{days:,}", f"{jumps.mean():.0f}", cell, f"{np.median(width):.2f}", f"{width.mean():.2f}"]
+        )
+    found.note(
+        "The monitor's `low` and `high`, which allow for a varying beta, on the same samples of 81 bars with "
+        "a constant one. Coverage must lie from 94 to 98%. Widths are over that of the corrected interval."
+    )
+    found.table(["Days", "Jumps", "Coverage, %", "Median width", "Mean width"], rows)

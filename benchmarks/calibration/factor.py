@@ -73,59 +73,78 @@ def report(scale):
     return out
 
 
-def _check(out, label, value, target, points, trials):
-    """`points` is the tolerance at the full number of trials."""
-    allowed = points * np.sqrt(max(TRIALS / trials, 1))
-    out.check(label, value, target - allowed, target + allowed)
+def _checked(out, label, rates, trials, targets=None, side="both"):
+    """Percents rejected as one cell. Without `targets` from other trials, each is held to its level."""
+    return " / ".join(
+        out.rate(
+            f"{label} at {level:.0%}",
+            rate / 100,
+            target / 100 if targets else level,
+            trials,
+            targets and TRIALS,
+            side,
+        )
+        for level, rate, target in zip(LEVELS, rates, targets or LEVELS, strict=True)
+    )
 
 
 def _as_printed(out, rng, trials):
     out.note(
         f"The paper's design and its test as printed: percent rejected at 10 / 5 / 1%, {trials:,} trials, "
-        "known jump times. At 5%, size must be within 2 points of the reference and power within 4. "
+        "known jump times. Each figure is checked against the reference. "
         "The paper's pairwise row for scale 3 and variance 0.2 repeats its row for scale 2."
     )
     rows = []
     for (jumps, scale, variance), (paper, reference) in PUBLISHED.items():
         ours = rejected(p_values(rng, trials, jumps, variance, AS_PRINTED, scale))
         test = "Pairwise" if jumps == 2 else "Joint"
-        rows.append([test, scale, variance, *map(triple, (paper, reference, ours))])
-        label = f"{test}, scale {scale}, variance {variance}"
-        _check(out, label, ours[1], reference[1], 4 if variance else 2, trials)
+        cell = _checked(out, f"{test}, scale {scale}, variance {variance}", ours, trials, reference)
+        rows.append([test, scale, variance, triple(paper), triple(reference), cell])
     out.table(["Test", "Scale", "Shock variance", "Paper", "Reference", "Ours"], rows)
 
 
 def _with_defaults(out, rng, trials):
     out.note(
-        f"With the monitor's defaults (winsorized, clipped, corrected), {trials:,} trials. Size at 5% must "
-        "be within 2.5 points of 5. The reference applies only the correction that each row calls for."
+        f"With the monitor's defaults (winsorized, clipped, corrected), {trials:,} trials. Each size is "
+        "checked against its level; the power has no target. The reference applies only the correction that "
+        "each row calls for."
     )
     rows = []
     for name, (design, reference) in DEPARTURES.items():
-        pair, joint = (rejected(p_values(rng, trials, jumps, 0.0, {}, **design)) for jumps in (2, 9))
+        sizes = [
+            _checked(
+                out, f"{name}, {test} size", rejected(p_values(rng, trials, jumps, 0.0, {}, **design)), trials
+            )
+            for test, jumps in (("pairwise", 2), ("joint", 9))
+        ]
         power = rejected(p_values(rng, trials, 2, 0.1, {}, **design))[1]
-        rows.append([name, reference or "", triple(pair), triple(joint), f"{power:.1f}"])
-        _check(out, f"{name}, pairwise size", pair[1], 5, 2.5, trials)
-        _check(out, f"{name}, joint size", joint[1], 5, 2.5, trials)
+        rows.append([name, reference or "", *sizes, f"{power:.1f}"])
     header = ["Departure", "Reference size at 5%", "Pairwise size", "Joint size"]
     out.table([*header, "Pairwise power at 5%, variance 0.1"], rows)
-    longest = rejected(p_values(rng, trials // 4, 50, 0.0, {}))
-    out.note(f"Joint size over 50 jumps, the most kept by default ({trials // 4} trials): {triple(longest)}.")
-    _check(out, "Joint size over 50 jumps", longest[1], 5, 4, trials)
+    longest = _checked(
+        out, "Joint size over 50 jumps", rejected(p_values(rng, trials // 4, 50, 0.0, {})), trials // 4
+    )
+    out.note(f"Joint size over 50 jumps, the most kept by default ({trials // 4} trials): {longest}.")
 
 
 def _risk(out, rng, trials):
-    out.note(f"Firm-specific risk at a true variance of 0.1, {trials:,} trials; the reference in brackets.")
+    out.note(
+        f"Firm-specific risk at a true variance of 0.1, {trials:,} trials; the reference in brackets. The "
+        "estimate is checked against the truth, the coverage against 95% and the share against the reference."
+    )
     rows = []
     for scale, coverage, share in ((1, 94.5, 4.5), (3, 92.7, 4.4)):
         tapes = (simulate_jumps(rng, 2, 0.1, scale=scale) for _ in range(trials))
         risks = [firm_risk(*tape, scale=scale, seed=rng) for tape in tapes]
-        covered = 100 * np.mean([risk.variance.low <= 0.1 <= risk.variance.high for risk in risks])
-        mean = np.mean([risk.variance.value for risk in risks])
-        mean_share = 100 * np.mean([risk.share.value for risk in risks])
-        rows.append([scale, f"{mean:.3f}", f"{covered:.1f} ({coverage})", f"{mean_share:.1f} ({share})"])
-        _check(out, f"Coverage, scale {scale}", covered, coverage, 2.5, trials)
-        _check(out, f"Share, scale {scale}", mean_share, share, 0.4, trials)
+        covered = np.mean([risk.variance.low <= 0.1 <= risk.variance.high for risk in risks])
+        shares = np.array([100 * risk.share.value for risk in risks])
+        error = shares.std() * np.sqrt(1 / trials + 1 / TRIALS)
+        cells = [
+            out.mean(f"Mean estimate, scale {scale}", [risk.variance.value for risk in risks], 0.1),
+            out.rate(f"Coverage, scale {scale}", covered, 0.95, trials) + f" ({coverage})",
+            out.near(f"Share, scale {scale}", shares.mean(), share, error, form=".1f") + f" ({share})",
+        ]
+        rows.append([scale, *cells])
     out.table(["Scale", "Mean estimate", "Coverage of the 95% interval, %", "Mean share, %"], rows)
 
 
@@ -133,21 +152,23 @@ def _through_engine(out, rng, trials):
     out.note(
         "Through the engine with its defaults: tapes of one-minute bars with 50 assets of unequal risk, a "
         "U-shaped day and 12 jumps, found live. Percent rejected at 10 / 5 / 1%; the joint test is each "
-        "tape's last."
+        "tape's last. Size is checked against its level, and power against the reference's on 100 assets."
     )
     rows = []
     for variance, tapes in ((0.0, trials // 5), (0.1, trials // 40 + 1)):
         prices = (prices_of(simulate_returns(rng, 12, variance, assets=50)[0]) for _ in range(tapes))
         runs = [factor_events(tape) for tape in prices]
         pairs = [event["p_value"] for events in runs for event in events]
-        pair, joint = rejected(pairs), rejected([events[-1]["joint"]["p_value"] for events in runs])
-        rows.append([variance, tapes, len(pairs), triple(pair), triple(joint)])
-        _check(
-            out,
-            f"Engine, pairwise, variance {variance}",
-            pair[1],
-            *((100, 4) if variance else (5, 2)),
-            trials,
-        )
-        _check(out, f"Engine, joint, variance {variance}", joint[1], 100 if variance else 5, 4, trials)
+        cells = []
+        for test, jumps, found in (
+            ("pairwise", 2, pairs),
+            ("joint", 9, [run[-1]["joint"]["p_value"] for run in runs]),
+        ):
+            targets, side = (PUBLISHED[jumps, 1, variance][1], "at least") if variance else (None, "both")
+            cells.append(
+                _checked(
+                    out, f"Engine, {test}, variance {variance}", rejected(found), len(found), targets, side
+                )
+            )
+        rows.append([variance, tapes, len(pairs), *cells])
     out.table(["Shock variance", "Tapes", "Pairs", "Pairwise", "Joint"], rows)

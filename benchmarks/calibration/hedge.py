@@ -1,15 +1,15 @@
 """Hedging errors, interval coverage and `beta_break` rates of the running monitor.
 
-Run with `python -m benchmarks.calibration hedge`. Real tapes are used where they are present.
+Run with `python -m benchmarks.calibration hedge`. `benchmarks.scorecard` has the real tapes.
 """
 
 import numpy as np
 
 from benchmarks.report import Report
-from jumpwatch.stream.engine.interfaces import Analysis
+from benchmarks.scorecard import Replay, range_coverage
 from jumpwatch.stream.settings import Settings
-from tests.stream.analyses.betas.market import replay, simulate
-from tests.support import TAPES, latest, of_type, read_ticks
+from tests.stream.analyses.betas.market import simulate
+from tests.support import of_type
 
 ESTIMATORS = ("unweighted_jump_beta", "jump_beta", "hedge_beta")
 DESIGNS = {
@@ -20,23 +20,8 @@ DESIGNS = {
     "Gap 0.15, variance triples": {"gap": 0.15, "surge": 3.0},
     "Gap 0.15, residual correlation 0.5": {"gap": 0.15, "shared": 0.5},
 }
-REAL = {
-    "us100_5min": {"interval": "5m", "vix": "VIX"},
-    "us30_1min": {"interval": "1m", "vix": "VIX"},
-    "nine_years_5min": {"interval": "5m", "market": "MARKET"},
-}
 ASSETS, JUMPS = 50, 16
-
-
-class MeanOfTwo(Analysis):
-    """The simple rival to the hedge: halfway between the unweighted and the continuous beta."""
-
-    name = "mean_of_two"
-
-    def on_bar(self, bar, out):
-        self.panel.betas[self.name] = (
-            self.panel.beta(ESTIMATORS[0]) + self.panel.beta("continuous_beta")
-        ) / 2
+COVERED = ("jump_beta", "hedge_beta", "book_jump_exposure", "next_jump_range")
 
 
 def _covers(row, truth):
@@ -44,22 +29,18 @@ def _covers(row, truth):
 
 
 def trial(seed, design):
-    """Relative errors, coverage of the jump beta, the hedge and the book, and the share of false alarms."""
+    """Relative errors, the percent `COVERED` by each, and the percent of jumps with a break."""
     market = simulate(seed, ASSETS, JUMPS, **design)
-    events, scores = market.run(positions=dict.fromkeys(market.names, 1.0))
-    rows = latest(events)
+    replay = Replay(
+        market.ticks(), Settings(interval="5m", betas={"positions": dict.fromkeys(market.names, 1.0)})
+    )
+    truths = list(zip(market.names, market.betas, strict=True))
     coverage = [
-        np.mean(
-            [
-                _covers(rows[name, estimator, "all"], beta)
-                for name, beta in zip(market.names, market.betas, strict=True)
-            ]
-        )
-        for estimator in ("jump_beta", "hedge_beta")
+        np.mean([_covers(replay.rows[name, kind], beta) for name, beta in truths]) for kind in COVERED[:2]
     ]
-    book = _covers(rows["SPY", "book_jump_exposure", "all"], market.betas.sum())
-    alarmed = len({event["jump_id"] for event in of_type(events, "beta_break")}) / (JUMPS - 2)
-    return [*(scores[name]["relative_error"] for name in ESTIMATORS), *coverage, book, alarmed]
+    coverage += [_covers(replay.rows["SPY", COVERED[2]], market.betas.sum()), range_coverage(replay).mean()]
+    errors = [replay.summary["hedging"][name]["relative_error"] for name in ESTIMATORS]
+    return [*errors, *(100 * np.array([*coverage, len(replay.broken) / (JUMPS - 2)]))]
 
 
 def power(seed, shift):
@@ -71,49 +52,38 @@ def power(seed, shift):
 
 
 def report(scale):
-    found, trials = Report("Hedging and beta breaks"), max(round(40 * scale), 2)
+    found, trials = Report("Hedging and beta breaks"), max(round(20 * scale), 3)
     rows = []
     for number, (name, design) in enumerate(DESIGNS.items()):
-        means = np.mean([trial([number, seed], design) for seed in range(trials)], axis=0)
+        results = np.array([trial([number, seed], design) for seed in range(trials)])
+        unweighted, weighted, hedge, jump_covers, hedge_covers, book, in_range, breaks = results.T
+        best = min(weighted.mean(), 1)
         rows.append(
-            [name, *(f"{value:.2f}" for value in means[:3]), *(f"{value:.1%}" for value in means[3:])]
+            [
+                name,
+                f"{unweighted.mean():.2f}",
+                f"{weighted.mean():.2f}",
+                found.check(f"{name}: the hedge's error", hedge.mean(), high=best + 0.03, form=".2f"),
+                found.mean(f"{name}: the jump beta covers", jump_covers, 95, "at least", ".1f"),
+                found.mean(f"{name}: the hedge covers", hedge_covers, 95, "at least", ".1f"),
+                found.rate(
+                    f"{name}: the book covers", book.mean() / 100, 0.95, trials, side="at least", form=".0f"
+                ),
+                found.check(f"{name}: the range covers", in_range.mean(), 92, 98, ".1f"),
+                f"{breaks.mean():.1f}"
+                if "stray" in design
+                else found.rate(
+                    f"{name}: false breaks", breaks.mean() / 100, 0.01, trials * (JUMPS - 2), side="at most"
+                ),
+            ]
         )
-        found.check(f"{name}: hedge error less the better beta's", means[2] - min(means[1], 1), high=0.03)
-        if "stray" not in design:
-            found.check(
-                f"{name}: jumps with a false break", means[-1], high=0.01 + 0.3 / np.sqrt(trials * JUMPS)
-            )
     found.note(
         f"{trials} simulated tapes a row, each of {ASSETS} assets and {JUMPS} jumps on 5-minute bars. "
-        "Errors are squared, out of sample, and relative to the continuous beta's. Intervals are at 95%."
+        "Errors are squared, out of sample, and relative to the continuous beta's; the hedge's must be "
+        "within 0.03 of the better of that and the jump beta's. The other figures are percents."
     )
-    covers = ["Jump beta covers", "Hedge covers", "Book covers"]
+    covers = ["Jump beta covers", "Hedge covers", "Book covers", "Range covers"]
     found.table(["Design", *ESTIMATORS, *covers, "Jumps with a break"], rows)
     shares = [f"{np.mean([power(seed, shift) for seed in range(trials)]):.0%} at {shift}" for shift in (1, 2)]
-    found.note(f"Breaks found, by shift in beta: {', '.join(shares)}.")
-    rows = []
-    for name, options in REAL.items():
-        if (path := TAPES / f"{name}.parquet").exists():
-            events, scores = replay(read_ticks(path), Settings(**options), more=[MeanOfTwo])
-            errors = [scores[estimator]["relative_error"] for estimator in (*ESTIMATORS, MeanOfTwo.name)]
-            breaks = of_type(events, "beta_break")
-            counts = [len(of_type(events, "market_jump")), scores["hedge_beta"]["moves"]]
-            rows.append(
-                [
-                    name,
-                    *counts,
-                    *(f"{error:.3f}" for error in errors),
-                    len(breaks),
-                    len({e["jump_id"] for e in breaks}),
-                ]
-            )
-            if name.startswith("us"):
-                found.check(
-                    f"{name}: hedge error over the better of the two betas",
-                    errors[2] / min(errors[1], 1),
-                    high=1,
-                )
-    found.table(
-        ["Tape", "Jumps", "Moves scored", *ESTIMATORS, "Mean of two", "Breaks", "Jumps with a break"], rows
-    )
+    found.note(f"Breaks found when 3 betas shift at one jump, by the shift (no target): {', '.join(shares)}.")
     return found

@@ -55,20 +55,22 @@ def bar_trials(trials, draws=400):
 
 
 def engine_trials(tapes, assets=40, filled=1.0, noise=1.0):
-    """By estimator, the error and whether the interval held the truth, for each asset of each tape."""
+    """By estimator, the error and whether each interval held the truth, for each asset of each tape."""
     found = {}
     for trial in range(tapes):
         rng = np.random.default_rng([3, trial])
         ticks = tape(rng, 4, np.ones(assets), spread_jumps(rng, 8, 4), noise=noise, filled=filled)
         for (_, name, _), row in latest(run_engine(ticks, Settings(draws=399), PARTS)).items():
-            found.setdefault(name, []).append((row["value"] - 1, row["low"] <= 1 <= row["high"]))
+            covered = (row[f"{kind}low"] <= 1 <= row[f"{kind}high"] for kind in ("constant_", ""))
+            found.setdefault(name, []).append((row["value"] - 1, *covered))
     return {name: np.array(rows) for name, rows in found.items()}
 
 
 def flash_crash(seed, per_day=STEPS):
-    """How far one crash that the assets ignore moves each beta on average, unweighted least squares too.
+    """How far one crash that the assets half follow moves each beta on average, least squares too.
 
     The market falls 2.5% at once and recovers in ten minutes, among 20 jumps that the assets follow.
+    A crash that they ignored would be left out of every beta.
     """
     start, minute = int(3.52 * per_day), per_day // 390
     crash = {start: -0.025} | {start + 1 + step: 0.0025 / minute for step in range(10 * minute)}
@@ -110,25 +112,38 @@ def _loss(quantile):
     return "least squares" if quantile is None else f"quantile {quantile:.2f}"
 
 
-def _check(found, label, ours, rmse):
-    found.check(f"{label}, bias", ours[0], -0.01, 0.01)
-    found.check(f"{label}, RMSE", ours[1], 0.8 * rmse, 1.2 * rmse)
-    found.check(f"{label}, 95% coverage", ours[3], 0.91, 0.98)
+def _checked(found, label, fits, reference):
+    """Cells of the bias, the RMSE and each coverage. The last are checked against their nominal levels."""
+    errors, ours = np.array([fit.beta[0] - 1 for fit in fits if len(fit.jumps)]), scores(fits)
+    bias, rmse = reference
+    # The reference is itself from 1,000 trials.
+    spread = np.sqrt(1 / len(errors) + 1 / 1000)
+    return [
+        found.near(f"{label}, bias", ours[0], bias, errors.std() * spread),
+        found.near(f"{label}, RMSE", ours[1], rmse, (errors**2).std() / (2 * ours[1]) * spread),
+        *(
+            found.rate(f"{label}, {level:.0%} coverage", share, level, len(errors))
+            for level, share in zip(LEVELS, ours[2:], strict=True)
+        ),
+    ]
 
 
 def _noisy(found, trials):
     fits, rows = noisy_trials(trials, TABLE), []
     for (window, quantile), (paper, reference) in TABLE.items():
-        ours = scores(fits[window, quantile])
-        cells = (
-            " / ".join(f"{cell:.3f}" for cell in three) for three in zip(paper, reference, ours, strict=True)
+        ours = _checked(found, f"window {window}, {_loss(quantile)}", fits[window, quantile], reference[:2])
+        paper, reference = (
+            [*(f"{value:.3f}" for value in row[:2]), *(f"{100 * value:.1f}" for value in row[2:])]
+            for row in (paper, reference)
         )
-        rows.append([window, _loss(quantile), *cells])
-        _check(found, f"window {window}, {_loss(quantile)}", ours, reference[1])
-    clusters = np.mean([len(fit.jumps) for fit in fits[36, None]])
+        rows.append([window, _loss(quantile), *map(" / ".join, zip(paper, reference, ours, strict=True))])
+    counts = [len(fit.jumps) for fit in fits[36, None]]
+    error = np.std(counts) * np.sqrt(1 / trials + 1 / 1000)
+    clusters = found.near("clusters a year", np.mean(counts), 12.7, error, form=".1f")
     found.note(
         f"Table 1 of the paper: {trials} years of noisy 5-second returns, 400 draws an interval. Cells are "
-        f"paper / reference / ours. A window of 36 finds {clusters:.1f} clusters a year (reference: 12.7)."
+        "paper / reference / ours. Bias and RMSE are checked against the reference, and coverage against its "
+        f"level. A window of 36 finds {clusters} clusters a year (reference: 12.7)."
     )
     found.table(["Window", "Loss", "Bias", "RMSE", "90% coverage", "95%", "99%"], rows)
 
@@ -136,29 +151,44 @@ def _noisy(found, trials):
 def _bars(found, trials):
     rows = []
     for quantile, fits in bar_trials(trials).items():
-        ours, (rmse, coverage) = scores(fits), WITHOUT_NOISE[quantile]
-        cells = f"{ours[0]:.3f}", f"{rmse:.3f} / {ours[1]:.3f}", f"{coverage:.3f} / {ours[3]:.3f}"
-        rows.append([_loss(quantile), *cells])
-        _check(found, f"bars, {_loss(quantile)}", ours, rmse)
+        rmse, coverage = WITHOUT_NOISE[quantile]
+        ours = _checked(found, f"bars, {_loss(quantile)}", fits, (0.0, rmse))
+        rows.append(
+            [
+                _loss(quantile),
+                ours[0],
+                f"{rmse:.3f} / {ours[1]}",
+                ours[2],
+                f"{100 * coverage:.1f} / {ours[3]}",
+                ours[4],
+            ]
+        )
     found.note(f"The same design on 1-minute bars without noise, {trials} years. Pairs are reference / ours.")
-    found.table(["Loss", "Bias", "RMSE", "95% coverage"], rows)
+    found.table(["Loss", "Bias", "RMSE", "90% coverage", "95%", "99%"], rows)
 
 
 def _engine(found, tapes):
-    every, thin = engine_trials(tapes), engine_trials(tapes, filled=0.5)
-    rows = []
-    for name in every:
-        cells = [
-            f"{errors.mean():.3f} / {np.sqrt(np.mean(errors**2)):.3f} / {covered.mean():.3f}"
-            for errors, covered in (every[name].T, thin[name].T)
-        ]
-        rows.append([f"`{name}`", *cells])
-        found.check(f"engine, {name}, 95% coverage", every[name][:, 1].mean(), 0.91, 0.98)
+    designs = {"every step": engine_trials(tapes), "half of the steps": engine_trials(tapes, filled=0.5)}
+    rows = {name: [f"`{name}`"] for name in designs["every step"]}
+    for design, results in designs.items():
+        for name, values in results.items():
+            # A tape's assets share its jumps, so the tapes are the independent samples.
+            bias, constant, varying = values.reshape(tapes, -1, 3).mean(axis=1).T
+            label = f"engine, {name}, {design}"
+            cells = [
+                found.mean(f"{label}, bias", bias, 0),
+                f"{np.sqrt(np.mean(values[:, 0] ** 2)):.3f}",
+                found.mean(f"{label}, constant-beta coverage", 100 * constant, 95, form=".1f"),
+                found.mean(f"{label}, coverage", 100 * varying, 95, "at least", ".1f"),
+            ]
+            rows[name].append(" / ".join(cells))
     found.note(
         f"Through the engine, with its causal threshold: {tapes} tapes of 40 assets, 4 U-shaped sessions and "
-        "8 jumps, with noise as large as a 5-second return. Cells are bias / RMSE / 95% coverage."
+        "8 jumps, with noise as large as a 5-second return. Cells are bias / RMSE / 95% coverage of the "
+        "constant-beta interval / of `low` and `high`. The last contains the one before, so it covers more "
+        "than 95% when the beta is constant. The RMSE has no target."
     )
-    found.table(["Estimator", "A tick in every step", "Assets tick in half of the steps"], rows)
+    found.table(["Estimator", "A tick in every step", "Assets tick in half of the steps"], rows.values())
 
 
 def _crash(found, tapes):
@@ -168,10 +198,10 @@ def _crash(found, tapes):
     rows = []
     for form, names in pairs.items():
         squares, lad = (np.mean([move[name] for move in moves]) for name in names)
-        rows.append([form, f"{squares:.3f}", f"{lad:.3f}", f"{lad / squares:.3f}"])
-        found.check(f"flash crash, {form}, LAD over least squares", lad / squares, 0, 1 / 3)
+        share = found.check(f"flash crash, {form}, LAD over least squares", lad / squares, 0, 1 / 3, ".3f")
+        rows.append([form, f"{squares:.3f}", f"{lad:.3f}", share])
     found.note(
-        "A flash crash of 2.5% that the assets ignore, among 20 jumps that they follow, through the engine. "
+        "A flash crash of 2.5% that the assets half follow, among 20 jumps, through the engine. "
         f"Cells are how far the crash moves the beta, averaged over 5 assets and {tapes} tapes."
     )
     found.table(["Returns", "Unweighted least squares", "LAD", "Ratio"], rows)

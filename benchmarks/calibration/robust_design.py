@@ -40,7 +40,7 @@ def tape(rng, sessions, betas, jumps, *, per_day=STEPS, noise=1.0, filled=1.0, c
     """Ticks of SPY and assets A0, A1... with a U-shaped day, one at the end of each step.
 
     `jumps` maps steps, counted across sessions, to the market's log return; the assets follow by
-    their `betas`. `crash` does so too, but no asset follows. `noise` is in diffusive standard
+    their `betas`. `crash` does so too, but they follow only half of it. `noise` is in diffusive standard
     deviations of a step, and an asset has a tick in a share `filled` of the steps.
     """
     steps = sessions * per_day
@@ -50,7 +50,7 @@ def tape(rng, sessions, betas, jumps, *, per_day=STEPS, noise=1.0, filled=1.0, c
     returns[list(jumps), 0] += list(jumps.values())
     returns[:, 1:] += returns[:, :1] * betas
     for step, size in (crash or {}).items():
-        returns[step, 0] += size
+        returns[step] += size * np.append(1, betas / 2)
     prices = 100 * np.exp(returns.cumsum(axis=0) + noise * sd * rng.standard_normal(returns.shape))
     traded = rng.random(prices.shape) < filled
     traded[:, 0] = True

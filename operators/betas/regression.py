@@ -205,6 +205,7 @@ def jump_regression(
     *,
     names: Sequence[str] | None = None,
     multiplier: float = 6.0,
+    time_of_day: bool = False,
     jumps: ArrayLike | None = None,
     scheduled: ArrayLike | None = None,
     window: int = 27,
@@ -227,6 +228,8 @@ def jump_regression(
     multiplier
         A jump is a return beyond this many standard deviations. The paper's 4 lets in ordinary
         moves, and the test then rejects wherever the continuous beta differs from the jump beta.
+    time_of_day
+        Scale the thresholds by each bar's usual variance. Without it, a busy open passes for jumps.
     jumps
         A mask of the jumps, or their (day, bar) pairs, in place of the same-day rule.
     scheduled
@@ -264,6 +267,6 @@ def jump_regression(
     marked = None if jumps is None else checks.jump_mask("jumps", jumps, shape)
     announced = np.zeros(shape, np.bool_) if scheduled is None else day_mask(scheduled, shape, "scheduled")
     bars, sample, continuous = same_day_sample(
-        market, assets, multiplier, marked, announced, window, scale, corrected
+        market, assets, multiplier, marked, announced, window, scale, corrected, time_of_day
     )
     return JumpRegression(labels, bars, sample, continuous, shape, window, corrected, draws, seed)

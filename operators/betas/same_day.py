@@ -44,9 +44,10 @@ def same_day_sample(
     window: int,
     scale: int,
     corrected: bool,
+    time_of_day: bool,
 ) -> tuple[Ints, JumpSample, ContinuousBeta]:
     """The day and bar of each jump, the sample, and the continuous beta of all the days."""
-    market_sd, asset_sd = same_day_threshold(market, 1.0)[:, None], same_day_threshold(assets, 1.0)[:, None]
+    market_sd, asset_sd = (_bar_sd(returns, time_of_day) for returns in (market, assets))
     if marked is None:
         marked = (np.abs(market) > multiplier * market_sd) & (market_sd > 0)
     days, bars, spans = _spans(marked & np.isfinite(market), market, scale)
@@ -77,9 +78,13 @@ def same_day_sample(
         spans * 1.0,
     )
     continuous = ContinuousBeta(sessions=1)
-    market_sd, asset_sd = (np.repeat(sd[:, 0], per_day, axis=0) for sd in (market_sd, asset_sd))
-    continuous.update_many(market[:, 0], market_sd, assets, asset_sd)
+    continuous.update_many(market[:, 0], market_sd.reshape(count), assets, asset_sd.reshape(count, -1))
     return np.column_stack([days, bars]), sample, continuous
+
+
+def _bar_sd(returns: Floats, time_of_day: bool) -> Floats:
+    sd = same_day_threshold(returns, 1.0, time_of_day)
+    return sd if time_of_day else np.repeat(sd[:, None], returns.shape[1], axis=1)
 
 
 def _spans(marked: Bools, market: Floats, scale: int) -> Ints:

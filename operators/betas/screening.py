@@ -9,6 +9,7 @@ _LEAST_STILL_BARS = 3
 _STILL_CHANCE = 0.01
 _OWN_SD, _OWN_MULTIPLE = 6.0, 1.5
 _CROWD_SHARE, _CROWD_MULTIPLE = 0.1, 3 * _OWN_MULTIPLE
+_ALIKE = 2.0
 _ENOUGH_JUMPS = 3
 _MEDIAN_SCORE = 0.6745
 
@@ -36,7 +37,7 @@ def own_jumps(market: Floats, assets: Floats, moments: Floats) -> Bools:
     move that it would make if it followed the market with a correlation of 1. So a beta that merely
     strays, or a failure to follow, is never an own jump. Nor are moves that a tenth of the assets, and
     two at least, make at one jump, since that is the news itself; unless they pass the second bound
-    three times over.
+    three times over. Nor are like moves at two jumps in a row, which show that the beta has changed.
 
     Parameters
     ----------
@@ -55,7 +56,18 @@ def own_jumps(market: Floats, assets: Floats, moments: Floats) -> Bools:
     followed = np.abs(moves) * np.fmax(np.fmax(volatility, np.abs(beta)), 1.0)
     far = (excess > _OWN_MULTIPLE * followed) & ~(scores <= _OWN_SD * scatter)
     shared = far.sum(axis=1) >= np.maximum(_CROWD_SHARE * np.isfinite(excess).sum(axis=1), 2)
+    strays = np.where(far, assets / moves - beta, np.nan)
+    alike = np.abs(np.log(ratio(strays[1:] ** 2, strays[1:] * strays[:-1]))) < np.log(_ALIKE)
+    far[1:] &= ~alike
+    far[:-1] &= ~alike
     return far & (~shared[:, None] | (excess > _CROWD_MULTIPLE * followed))
+
+
+def bounded(market: Floats, assets: Floats, beta: Floats, specific_risk: Floats) -> Floats:
+    """`assets` with each excess over `beta` cut to the second bound of `own_jumps`."""
+    moves = market[:, None]
+    bound = _OWN_MULTIPLE * np.abs(moves) * np.maximum(np.sqrt(beta**2 + specific_risk), 1.0)
+    return beta * moves + np.clip(assets - beta * moves, -bound, bound)
 
 
 def median(values: Floats) -> Floats:

@@ -1,19 +1,22 @@
 """The hedge beta and the range at the next jump, as they are published."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....operators.betas.continuous import ContinuousBeta
-from ....operators.betas.fit import Betas, Fit
+from ....operators.betas.fit import Betas, Fit, weighted_fit
 from ....operators.betas.hedge import blend, hedge_betas, proven_gap
 from ....operators.betas.ranges import STRAY, PastErrors, error_scale
 from ....operators.betas.recent import RecentBetas
+from ....operators.betas.screening import bounded
 from ....operators.core.arrays import Bools, Floats, widened
 from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
 from ...engine.output import Row, estimate_rows
+from ..exclusions import Reason
 from ..rows import beta_rows
 from .records import Screened
 
@@ -21,7 +24,9 @@ MARKET_SIZE = -0.01
 """The market jump for which ranges are stated."""
 UNCALIBRATED = "the range needs three market jumps to be calibrated on"
 # A change under this share of the root of the specific risk would alter the squared error by about 0.1%.
-_WORTH_PUBLISHING = 0.015
+_WORTH_PUBLISHING = 0.01
+# With fewer other jumps, even a bounded own jump would be taken for the beta.
+_ENOUGH_JUMPS = 5
 
 
 class Published(NamedTuple):
@@ -70,7 +75,16 @@ class Hedge(Stateful):
     def anchor(self, bar: Bar, fit: Fit, continuous: ContinuousBeta, jumps: Screened, ledger: Ledger) -> None:
         """Take the jumps and the continuous beta as they now stand."""
         ordinary, sample = continuous.read(), jumps.sample
-        shrunk = hedge_betas(fit, ordinary, continuous.specific_risk())
+        risk, scattered = continuous.specific_risk(), fit
+        own = (jumps.reasons[: len(fit.sample)] == Reason.OWN_JUMP) & (
+            fit.betas.observations >= _ENOUGH_JUMPS
+        )
+        if own.any():
+            # How far to trust an asset's jumps depends on how they scatter, so its own are bounded here.
+            moves = bounded(fit.sample.market, jumps.raw.assets[: len(own)], ordinary.value, risk)
+            moves = np.where(own, moves, fit.sample.assets)
+            scattered = weighted_fit(replace(fit.sample, assets=moves))
+        shrunk = hedge_betas(scattered, ordinary, risk)
         variance, index = (ledger.scalars(name)[: len(sample)] for name in ("variance", "index"))
         sums = self._recent.jump_sums(sample.market, variance * sample.span, sample.assets, bar.index - index)
         gap = proven_gap(fit, ledger.per_symbol("continuous", self._width)[: len(fit.sample)])

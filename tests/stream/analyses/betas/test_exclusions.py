@@ -57,7 +57,7 @@ def test_an_assets_bad_move_is_left_out_and_listed(clean, kind, move, which):
         market.returns[bar - 6 : bar, 1] = 0
     events, summary = run(market)
     assert values(events) == pytest.approx(values(clean), abs=0.1)
-    assert values(events, field="jumps") == [6] * len(BETAS)
+    assert values(events, field="jumps") == [6, 6, 6, 6, 7 if kind == "own_jump" else 6]
     assert (
         listed(of_type(events, "exclusion"))
         == listed(summary["exclusions"])

@@ -91,7 +91,7 @@ def test_the_busy_open_the_night_and_bad_prints_are_no_jumps():
 
 def test_intervals_cover_through_the_engine():
     for name, trials in engine_trials(3).items():
-        errors, covered = trials.T
+        errors, covered, _ = trials.T
         assert abs(errors.mean()) < 0.015, name
         assert 0.87 <= covered.mean() < 1, name
 
