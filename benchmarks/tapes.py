@@ -15,8 +15,6 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from .report import Report
-
 START = 1_710_509_400 * 10**9
 NAMES = pa.array([f"S{n:03d}" for n in range(500)])
 CHUNK = 250_000
@@ -98,6 +96,8 @@ def measure(path, reader="jumpwatch"):
 
 
 def main(rows):
+    from .report import Report  # It imports SciPy, which must not count in a reader's memory.
+
     cases = [
         ("Sorted CSV", "a.csv", lambda path: write_csv(path, rows)),
         ("Sorted CSV, ten times larger", "b.csv", lambda path: write_csv(path, 10 * rows)),

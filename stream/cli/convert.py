@@ -1,6 +1,8 @@
 """`jumpwatch convert`."""
 
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,6 +45,8 @@ def convert(
     typer.echo(f"\n{count:,} ticks of {_listed(ends.symbols)}" + (f", written to {out}" if out else ""))
     for row in ends.rows(count):
         typer.echo(f"  {row}")
+    if out and tapes.rolls:
+        tapes.warnings.append(f"{out} cannot hold the rolls; put this in the config: {_as_toml(tapes.rolls)}")
     show_faults(tapes.problems, tapes.warnings, tapes.skipped)
 
 
@@ -71,6 +75,13 @@ def _lines(ticks: "Ticks") -> list[str]:
 
     rows = zip(ticks.ts.tolist(), ticks.codes.tolist(), ticks.price.tolist(), strict=True)
     return [f"{format_time(ts)}  {ticks.names[code]}  {price!r}" for ts, code, price in rows]
+
+
+def _as_toml(rolls: Mapping[str, Sequence[datetime]]) -> str:
+    lists = (
+        f"{json.dumps(name)} = [{', '.join(t.isoformat() for t in times)}]" for name, times in rolls.items()
+    )
+    return f"rolls = {{ {', '.join(lists)} }}"
 
 
 def _listed(symbols: list[str]) -> str:

@@ -103,6 +103,8 @@ class Loader:
             raise
         part.zone, part.flat, part.used_symbol_option = reader.zone, reader.flat, reader.used_symbol_option
         part.splitting = [n for n, ranges in reader.ranges.items() if ranges.apart()]
+        if not reader.opens_differ:
+            part.open_runs = []  # Copies of the closes would give every first bar a return of zero.
         part.contracts = reader.contracts
         if part.contracts.too_many:
             part.contracts = Contracts()

@@ -57,6 +57,7 @@ class RowReader:
         given = settings.tapes
         self.zone: str | None = None
         self.flat = True
+        self.opens_differ = False
         self.contracts = Contracts()
         self.ranges = {n: PriceRanges() for n in plan.spare_text}
         self.used_symbol_option = False
@@ -145,7 +146,9 @@ class RowReader:
                 opens = NumberReader(self._numbers.mark, self._others).read(
                     block.columns[self._plan.opens[n]]
                 )
-                return np.where((closes > 0) & (opens < _UNDEFINED), opens, np.nan)
+                opens = np.where((closes > 0) & (opens < _UNDEFINED), opens, np.nan)
+                self.opens_differ |= bool(((opens > 0) & (opens != closes)).any())
+                return opens
         return np.full(len(closes), np.nan)
 
     def _drop(self, alive: Bools, rows: Bools, reason: str) -> None:

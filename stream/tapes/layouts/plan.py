@@ -48,8 +48,6 @@ class Plan:
     suffix: int | None = None
     prices: list[int] = field(default_factory=list)
     wide: list[str] = field(default_factory=list)
-    opens: dict[int, int] = field(default_factory=dict)
-    contract: int | None = None
     sides: Sides | None = None
     venue: int | None = None
     zone: str | None = None
@@ -59,10 +57,12 @@ class Plan:
     labelled_at_end: bool = False
     scale: int = 1
     rules: dict[int, Rule] = field(default_factory=dict)
-    filters: list[tuple[int, Filter]] = field(default_factory=list)
     canonical: bool = False
     spare_text: list[int] = field(default_factory=list)
     """Columns of words that nothing explains, in a file with no symbol column."""
+    opens: dict[int, int] = field(default_factory=dict)
+    contract: int | None = None
+    filters: list[tuple[int, Filter]] = field(default_factory=list)
     own_times: dict[int, int] = field(default_factory=dict)
     """The times of further tables beside the first, each with the column that it must agree with."""
 

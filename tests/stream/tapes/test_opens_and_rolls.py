@@ -1,3 +1,6 @@
+import subprocess
+import sys
+import tomllib
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -44,6 +47,7 @@ def test_opens_of_end_labels_and_of_a_stacked_header(tmp_path):
         bar_file([15], "10:00", 5, 60),  # Off the session's grid.
         bar_file([15], "07:00", 10),  # Out of hours.
         bar_file([15]).replace(",50,", ",0,"),
+        bar_file([15]).replace(",50,", ",51,"),  # A copy of the close.
         bar_file([15]).replace(",50,", ",500,"),
     ],
 )
@@ -91,6 +95,14 @@ def test_a_roll_lies_between_the_contracts_ticks(tmp_path):
     assert read(tmp_path, text).tapes.rolls == {"ES.c.0": (within, overnight)}
     text = contracts("contract", "ES", (14, "HHHHH"), (15, "MMMMM"))
     assert read(tmp_path, text).tapes.rolls == {"ES": (overnight,)}
+
+
+def test_convert_gives_the_rolls_as_a_setting(tmp_path):
+    path = write(tmp_path, contracts("instrument_id", "ES.c.0", (14, "111222")))
+    command = [sys.executable, "-m", "jumpwatch.stream.cli", "convert", path, "--out", tmp_path / "out.csv"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    setting = tomllib.loads(done.stderr.partition("in the config: ")[2].splitlines()[0])
+    assert Settings(**setting).rolls == {"ES.c.0": (datetime(2024, 3, 14, 14, 3, 0, 1, UTC),)}
 
 
 def test_a_stock_numbered_anew_each_day_has_no_roll(tmp_path):
