@@ -59,7 +59,7 @@ class RowReader:
         self.flat = True
         self.opens_differ = False
         self.contracts = Contracts()
-        self.ranges = {n: PriceRanges() for n in plan.spare_text}
+        self.ranges = {n: PriceRanges() for n in plan.spare}
         self.used_symbol_option = False
         self._times = TimeReader(
             plan.holds,

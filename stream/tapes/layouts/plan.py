@@ -58,7 +58,8 @@ class Plan:
     scale: int = 1
     rules: dict[int, Rule] = field(default_factory=dict)
     canonical: bool = False
-    spare_text: list[int] = field(default_factory=list)
+    spare_text: list[str] = field(default_factory=list)
+    spare: list[int] = field(default_factory=list)
     """Columns of words that nothing explains, in a file with no symbol column."""
     opens: dict[int, int] = field(default_factory=dict)
     contract: int | None = None
@@ -70,7 +71,7 @@ class Plan:
     def columns(self) -> list[int]:
         wanted = [self.time, self.date, self.symbol, self.suffix, self.venue, *self.prices, *self.rules]
         wanted += [self.contract, *self.opens.values(), *(self.range or ()), *(n for n, _ in self.filters)]
-        wanted += [*self.spare_text, *self.own_times]
+        wanted += [*self.spare, *self.own_times]
         return sorted({n for n in wanted if n is not None})
 
 
@@ -262,7 +263,8 @@ def _add_details(plan: Plan, columns: Columns) -> None:
         if not len(prices) or ((prices % 1 == 0).mean() > 0.9 and np.median(prices) >= layout.scale / 10):
             plan.scale = layout.scale
     columns.taken.update(plan.columns)
-    plan.spare_text = columns.spare_text()[:_MAX_SPARE] if plan.symbol is None and not plan.wide else []
+    plan.spare = columns.spare_text()[:_MAX_SPARE] if plan.symbol is None and not plan.wide else []
+    plan.spare_text = [plan.names[n] or str(n + 1) for n in columns.spare_text()]
     if not plan.wide:
         plan.contract = columns.find(words.CONTRACT + words.CONTRACT_NUMBER)
 
