@@ -3,16 +3,20 @@
 import argparse
 import itertools
 import random
+import tempfile
 import time
 import timeit
+from pathlib import Path
 
 import orjson
 
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.settings import Settings
-from tests.stream.kafka.fuzzing import NOW, compare_paths, compare_prices, record
+from jumpwatch.stream.settings.presets import PRESETS
+from tests.stream.kafka.fuzzing import NOW, compare_paths, compare_prices, fuzz_formats, record
 
 PER_SEED = 5000
+PER_FORMAT = 10_000
 TIMED_TICKS = 10_000
 
 
@@ -28,6 +32,15 @@ def fuzz(first_seed, seconds):
     count = (seed - first_seed + 1) * PER_SEED
     print(f"Seeds {first_seed} to {seed}: no difference in {count:,} messages and as many hard prices")
     print(f"The messages gave {ticks:,} ticks and {rejects:,} rejects")
+
+
+def fuzz_other_formats(seed):
+    with tempfile.TemporaryDirectory() as folder:
+        ticks, rejects = fuzz_formats(seed, PER_FORMAT, Path(folder))
+    count = PER_FORMAT * (len(PRESETS) + 16)
+    print(
+        f"{count:,} messages of the presets, Avro and Protobuf gave {ticks:,} ticks and {rejects:,} rejects"
+    )
 
 
 def measure(ticks_per_message):
@@ -62,3 +75,4 @@ if __name__ == "__main__":
     measure(1)
     measure(100)
     fuzz(arguments.seed, arguments.seconds)
+    fuzz_other_formats(arguments.seed)

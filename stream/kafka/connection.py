@@ -56,9 +56,28 @@ async def check_broker(settings: KafkaSettings) -> None:
         await _ask_any(settings, advertised, f"the broker that {settings.brokers} advertises")
 
 
+async def try_each_broker(settings: KafkaSettings) -> dict[str, str | None]:
+    """For each address that is given or advertised, why it cannot be reached; None if it can."""
+    options, causes = _connection_options(settings), dict[str, str | None]()
+    addresses = [(host, port) for host, port, _ in collect_hosts(settings.brokers, randomize=False)]
+    while addresses:
+        answers = await asyncio.gather(
+            *(_ask(*address, options) for address in addresses), return_exceptions=True
+        )
+        advertised = set[tuple[str, int]]()
+        for (host, port), answer in zip(addresses, answers, strict=True):
+            if isinstance(answer, BaseException):
+                causes[f"{host}:{port}"] = _explain(settings, [answer])
+            else:
+                causes[f"{host}:{port}"] = None
+                advertised.update(answer)
+        addresses = sorted((host, port) for host, port in advertised if f"{host}:{port}" not in causes)
+    return causes
+
+
 async def partition_count(settings: KafkaSettings, topic: str) -> int:
     """The number of a topic's partitions, or 0 if there is no such topic. Never creates it."""
-    async with _admin(settings) as admin:
+    async with admin_client(settings) as admin:
         return await _count_partitions(admin, topic)
 
 
@@ -69,7 +88,7 @@ async def ensure_topic(
 
     The replication factor is the cluster's default.
     """
-    async with _admin(settings) as admin:
+    async with admin_client(settings) as admin:
         if count := await _count_partitions(admin, topic):
             return count
         request = NewTopic(topic, partitions, -1, replica_assignments={}, topic_configs=dict(config or {}))
@@ -147,6 +166,9 @@ async def _ask(host: str, port: int, options: Mapping[str, Any]) -> list[tuple[s
             metadata: Any = await connection.send(MetadataRequest([]))
         finally:
             connection.close()
+    # A broker that refuses a token says so in a challenge, which aiokafka takes for success.
+    if not metadata.brokers and options.get("sasl_mechanism") == "OAUTHBEARER":
+        raise errors.KafkaConnectionError
     return [(host, port) for _, host, port, *_ in metadata.brokers]
 
 
@@ -164,7 +186,6 @@ def _explain(settings: KafkaSettings, failures: list[Any]) -> str:
         if isinstance(error, ssl.SSLCertVerificationError):
             return f"its certificate is not trusted ({error.verify_message}); check kafka.tls_ca and the host"
     for error in failures:
-        # A broker that refuses a token says so in a challenge, which aiokafka takes for success.
         if isinstance(error, errors.KafkaError) and settings.sasl_mechanism == "OAUTHBEARER":
             return (
                 "it refused the token or closed the connection; check [kafka.oauth], the port and kafka.tls"
@@ -179,7 +200,7 @@ def _explain(settings: KafkaSettings, failures: list[Any]) -> str:
 
 
 @contextlib.asynccontextmanager
-async def _admin(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
+async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
     admin = AIOKafkaAdminClient(**client_options(settings))
     try:
         async with asyncio.timeout(_ADMIN_SECONDS):

@@ -119,7 +119,9 @@ class TickReader:
         if self._has_bars:
             ts = self._bar_time(ts, tick, envelope, record)
         if self._symbol:
-            symbol = read_symbol(_require(self._symbol, tick, envelope))
+            if (found := self._symbol.find(tick, envelope)) is ABSENT:
+                raise MalformedError(f"{_missing(self._symbol)}, or gives a fixed_symbol")
+            symbol = read_symbol(found)
         else:
             symbol = read_symbol(self._given_symbol or _record_key(record))
         decimals = self._settings.price_decimals
@@ -156,7 +158,7 @@ def _stops(tests: list[_Test], tick: Any, envelope: Any, passed_over: Counter[st
 
 
 def _missing(path: FieldPath) -> str:
-    return f"no field {path.text}; [kafka.message] maps other names, and `jumpwatch check` proposes them"
+    return f"no field {path.text}; [kafka.message] maps other names"
 
 
 def _require(path: FieldPath, tick: Any, envelope: Any) -> Any:

@@ -40,6 +40,7 @@ class Sources:
         """Topics that a pattern matches may be deleted while they are read."""
         self._node: Any = None
         self._widths: dict[str, int] = {}
+        self._forbidden: set[str] = set()
         self.known: dict[int, TopicPartition] = {}
         """A new dict at each change."""
 
@@ -99,6 +100,9 @@ class Sources:
         except (TimeoutError, errors.KafkaError):
             return None
         self._node = node
+        self._forbidden = {
+            topic for code, topic, *_ in answer.topics if code == errors.TopicAuthorizationFailedError.errno
+        }
         # A topic that is given by name is waited for, should it go; so is one that has an error.
         found = {topic: width for topic, width in self._widths.items() if topic in entries}
         for code, topic, *_, partitions in answer.topics:
@@ -111,6 +115,8 @@ class Sources:
         for entry in self._names.subscription:
             if self._names.matching(entry, widths):
                 continue
+            if entry in self._forbidden:
+                raise InputError(f"this login may not see the topic {entry}; grant it Read on that topic")
             if "*" not in entry or not widths:
                 raise InputError(
                     f"there is no topic {entry} at {self._kafka.brokers}; "

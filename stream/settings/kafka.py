@@ -152,10 +152,14 @@ class KafkaSettings(Section):
         """The names and patterns of the topics of ticks. The first gives the monitor its name."""
         return list(dict.fromkeys([*self.topic.split(","), *self.topics]))
 
+    def entry_of(self, topic: str) -> str:
+        """The name or pattern whose settings a topic has."""
+        entries = [topic] if topic in self.topics else [*self.topics, *self.subscription]
+        return next((entry for entry in entries if fnmatchcase(topic, entry)), topic)
+
     def layout_of(self, topic: str) -> tuple[MessageSettings, str | None]:
         """The settings for a topic's messages, and the symbol that they give to all its ticks, if any."""
-        entries = [topic] if topic in self.topics else [*self.topics, *self.subscription]
-        entry = next((entry for entry in entries if fnmatchcase(topic, entry)), topic)
+        entry = self.entry_of(topic)
         layout = self.topics.get(entry, self.message).completed()
         head, star, tail = entry.partition("*")
         named = topic[len(head) : len(topic) - len(tail)] if star else topic

@@ -17,7 +17,7 @@ from ...settings import Settings
 from ...times import LATEST, format_time
 from .dead_letters import DeadLetters
 from .reader import Batch
-from .tally import Tally
+from .tally import TRY_CHECK, Tally
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,9 @@ class Intake:
         tally = self.tallies.get(batch.place.topic) or self.tallies.setdefault(batch.place.topic, Tally())
         tally.add(new, len(ticks), rejects)
         if not tally.ticks and tally.messages >= _ALL_UNREAD > tally.messages - new:
-            log.error("the topic %s has given no tick so far: %s", batch.place.topic, tally.explain())
+            log.error(
+                "the topic %s has given no tick so far: %s; %s", batch.place.topic, tally.explain(), TRY_CHECK
+            )
         limit = time.time_ns() + self._skew
         if len(ticks) and ticks.ts.max() > limit:
             ahead = ticks.ts > limit

@@ -16,7 +16,7 @@ from ...settings import Settings
 from ...times import EARLIEST, LATEST, MINUTE, SECOND, format_duration
 from ..context import Context
 from .reader import Reader
-from .tally import Tally
+from .tally import TRY_CHECK, Tally
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ class MarketSearch:
             if (phrase := tally.explain())
         ][:3]
         if unread and not any(tally.ticks for tally in tallies.values()):
-            return InputError(f"{subject} given no tick: {'; '.join(unread)}")
+            return InputError(f"{subject} given no tick: {'; '.join(unread)}; {TRY_CHECK}")
         shown = [name if name.isprintable() else repr(name) for name in self._others[:_SYMBOLS_SHOWN]]
         others = ", ".join(shown) + (" and more" if len(self._others) > len(shown) else "")
         return InputError(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ...kafka.decode import Reject
 
 _MOST_CAUSES = 100
+TRY_CHECK = "`jumpwatch check` tries the settings, and proposes others"
 
 
 class Tally:

@@ -1,17 +1,25 @@
 import asyncio
+import base64
+import json
 import logging
 import shutil
 import socket
 import subprocess
+import time
 
 import pytest
 from aiokafka import AIOKafkaProducer
+from confluent_kafka.admin import AclBinding, AdminClient
 
+from jumpwatch.stream.check.permissions import check_permissions
 from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.kafka import connection
 from jumpwatch.stream.kafka.connection import check_broker, ensure_topic, partition_count, producer_options
+from jumpwatch.stream.kafka.topics import TopicNames
+from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.settings.kafka import KafkaSettings
 from tests.kafka import running_kafka, script
+from tests.stream.kafka.registry import Server
 
 PASSWORD = "hunter2-example"
 LOGIN = {"sasl_mechanism": "PLAIN", "sasl_username": "desk", "sasl_password": PASSWORD}
@@ -53,15 +61,19 @@ def secured(tmp_path_factory):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": cert,
         "listener.name.ssl.ssl.client.auth": "required",
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:desk;User:CN=test",
     }
     for listener in ("listener.name.sasl_ssl", "listener.name.sasl_plaintext"):
-        plain = f'{modules}.plain.PlainLoginModule required user_desk="{PASSWORD}";'
+        plain = f'{modules}.plain.PlainLoginModule required user_desk="{PASSWORD}" user_guest="guest";'
         config[f"{listener}.plain.sasl.jaas.config"] = plain
         config[f"{listener}.scram-sha-512.sasl.jaas.config"] = f"{modules}.scram.ScramLoginModule required;"
+        oauth = f'{modules}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="desk";'
+        config[f"{listener}.oauthbearer.sasl.jaas.config"] = oauth
 
     def settings(listener, **given):
-        files = {name: str(folder / value) for name, value in given.items() if value.endswith(".pem")}
+        files = {name: str(folder / value) for name, value in given.items() if str(value).endswith(".pem")}
         address = f"127.0.0.1:{ports[listener]}" if listener in ports else broker.address
         return KafkaSettings(brokers=address, **{**given, **files})
 
@@ -109,7 +121,94 @@ def test_tls_and_sasl(secured, caplog):
         with pytest.raises(InputError, match=words) as caught:
             asyncio.run(check_broker(settings))
         assert "\n" not in str(caught.value) and PASSWORD not in str(caught.value)
-    assert PASSWORD not in caplog.text
+    try_tokens(make, send, broker.folder / "token")
+    try_permissions(make)
+    assert PASSWORD not in caplog.text and unsigned_token(0)[:30] not in caplog.text
+
+
+def unsigned_token(lifetime):
+    """A JSON web token of the kind that Kafka's default validator takes."""
+    claims = {"sub": "desk", "iat": int(time.time()) - 900, "exp": int(time.time()) + lifetime}
+    parts = (
+        base64.urlsafe_b64encode(json.dumps(part).encode()).rstrip(b"=") for part in ({"alg": "none"}, claims)
+    )
+    return b".".join([*parts, b""]).decode()
+
+
+class TokenEndpoint(Server):
+    def answer(self, request, body):
+        if not request.has_login() or body != b"grant_type=client_credentials&scope=kafka":
+            return 401, {"error": "invalid_client"}
+        return 200, {"access_token": unsigned_token(600), "expires_in": 600}
+
+
+def try_tokens(make, send, path):
+    with TokenEndpoint() as endpoint:
+        oauth = {"token_url": f"{endpoint.url}/token", "scope": "kafka", "extensions": {"cluster": "a"}}
+        login = {**LOGIN, "sasl_mechanism": "OAUTHBEARER", "oauth": oauth}
+        asyncio.run(send(make("SASL_SSL", **TRUST, **login), b"3"))
+        assert endpoint.requests == ["/token"]
+        with pytest.raises(InputError, match=r"no token from .* HTTP 401; check kafka.sasl_username"):
+            asyncio.run(check_broker(make("SASL_PLAINTEXT", **{**login, "sasl_password": PASSWORD + "?"})))
+    from_file = make("SASL_PLAINTEXT", sasl_mechanism="OAUTHBEARER", oauth={"token_file": str(path)})
+    path.write_text(unsigned_token(-600))
+    with pytest.raises(InputError, match="refused the token"):
+        asyncio.run(check_broker(from_file))
+    path.write_text(unsigned_token(600) + "\n")
+    asyncio.run(send(from_file, b"4"))
+
+
+def try_permissions(make):
+    async def lacking(kafka):
+        findings = await check_permissions(kafka, TopicNames(Settings(kafka=kafka)), "panel")
+        return "\n".join(finding.text for finding in findings if finding.level != "ok")
+
+    async def attempt():
+        assert not await lacking(make("SASL_PLAINTEXT", **LOGIN))
+        guest = make("SASL_PLAINTEXT", sasl_mechanism="PLAIN", sasl_username="guest", sasl_password="guest")
+        refused = await lacking(guest)
+        for words in (
+            "Read on the topic ticks",
+            "Write on the topic jumpwatch.ticks.dead",
+            "transactional id",
+            "group",
+        ):
+            assert words in refused
+        admin = AdminClient({"bootstrap.servers": make("PLAINTEXT").brokers})
+
+        def grant(kind, prefix, operation):
+            rule = AclBinding(kind, prefix, "PREFIXED", "User:guest", "*", operation, "ALLOW")
+            admin.create_acls([rule])[rule].result(30)
+
+        grant("TOPIC", "ticks", "DESCRIBE")
+        grant("TOPIC", "jumpwatch.", "WRITE")
+        while "cannot be created" not in (refused := await lacking(guest)):
+            await asyncio.sleep(0.05)
+        assert "Read on the topic ticks" in refused
+        for kind, prefix in (
+            ("TOPIC", "ticks"),
+            *((k, "jumpwatch.") for k in ("TOPIC", "GROUP", "TRANSACTIONAL_ID")),
+        ):
+            grant(kind, prefix, "ALL")
+        while await lacking(guest):
+            await asyncio.sleep(0.05)
+
+    asyncio.run(asyncio.wait_for(attempt(), 60))
+
+
+def test_a_token_for_msk_is_a_request_signed_with_the_aws_credentials(monkeypatch, tmp_path):
+    variables = {
+        "ACCESS_KEY_ID": "EXAMPLEKEY",
+        "SECRET_ACCESS_KEY": PASSWORD,
+        "EC2_METADATA_DISABLED": "true",
+    }
+    variables |= dict.fromkeys(("CONFIG_FILE", "SHARED_CREDENTIALS_FILE"), str(tmp_path / "absent"))
+    for name, value in variables.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    settings = KafkaSettings(tls=True, sasl_mechanism="OAUTHBEARER", oauth={"aws_region": "eu-west-1"})
+    token = asyncio.run(producer_options(settings)["sasl_oauth_token_provider"].token())
+    signed = base64.urlsafe_b64decode(token + "==").decode()
+    assert "Action=kafka-cluster%3AConnect" in signed and "EXAMPLEKEY" in signed and "eu-west-1" in signed
 
 
 @pytest.mark.parametrize(("listens", "words"), [(False, "connection refused"), (True, "no answer")])

@@ -8,13 +8,14 @@ import orjson
 import pytest
 from confluent_kafka.schema_registry.avro import AvroSerializer
 
+from jumpwatch.stream.backtest.replay import replay
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.kafka.connection import ensure_topic
-from jumpwatch.stream.times import MINUTE
+from jumpwatch.stream.times import MINUTE, format_time
 from tests.stream.kafka.registry import AVRO, CONTEXT, Registry
 from tests.stream.live.harness import SYMBOLS, messages, replayed
-from tests.support import bar_ends
+from tests.support import bar_ends, by_id, jumpwatch, read_events
 
 PER_SYMBOL = {"symbol_from_topic": True, "time": "0", "price": "1"}
 
@@ -118,3 +119,23 @@ def test_set_up_mistakes_get_a_warning_each(make_site, caplog):
         site.catch_up()
     for words in ("no alert sink", "volatility index VIXX", "out of time order", 'bar_label to "start"'):
         assert caplog.text.count(words) == 1, words
+
+
+def test_feed_sends_the_opens_of_a_bar_file_so_that_live_equals_replay(make_site, tmp_path):
+    """The third session opens unchanged, and falls 3% inside its first bar."""
+    ends = bar_ends(3 * 78, "5m")
+    steps = np.random.default_rng(5).normal(0, 5e-4, len(ends))
+    steps[2 * 78] = -0.03
+    prices = (100 * np.exp(np.append(0, steps.cumsum()))).round(4)
+    lines = [
+        f"{format_time(end - 5 * MINUTE)},{first},{max(first, last)},{min(first, last)},{last}"
+        for end, first, last in zip(ends.tolist(), prices[:-1], prices[1:], strict=True)
+    ]
+    (tape := tmp_path / "SPY.csv").write_text("\n".join(["time,open,high,low,close", *lines]))
+    site = make_site({"interval": None}, partitions=1)
+    result = replay(tape, site.settings(), tmp_path / "replay")
+    fed = jumpwatch("feed", tape, "--brokers", site.kafka.address, "--topic", site.topic)
+    assert f"Published {len(ends)} ticks" in fed.stdout and len(site.kafka.read(site.topic)) == len(ends) + 3
+    site.catch_up()
+    assert by_id(site.published()) == by_id(read_events(tmp_path / "replay"))
+    assert site.summary()["ticks"] == result.summary["ticks"]

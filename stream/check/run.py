@@ -1,0 +1,75 @@
+"""The checks, in order."""
+
+from collections.abc import AsyncIterator, Iterator
+
+from aiokafka.errors import KafkaError
+
+from ..calendars import Calendar, calendar_warning
+from ..engine.grid import Grid
+from ..errors import InputError, RunError
+from ..kafka.connection import check_broker, try_each_broker
+from ..kafka.topics import TopicNames
+from ..observe.status import Role
+from ..settings import Settings
+from ..settings.loading import unknown_variables
+from .findings import Finding
+from .messages import judge_topic
+from .permissions import check_permissions
+from .sample import take_samples
+from .sinks import check_sinks
+from .symbols import judge_symbols
+
+_TOPICS_IN_FULL = 5
+
+
+async def run_checks(
+    settings: Settings, role: Role = "all", sample_size: int = 20_000, send_test: bool = False
+) -> AsyncIterator[Finding]:
+    """Each finding as it is made. Only `send_test` has an effect outside this process."""
+    for finding in _check_config(settings):
+        yield finding
+    try:
+        async for finding in _check_kafka(settings, role, sample_size):
+            yield finding
+    except (InputError, RunError) as error:
+        yield Finding("problem", "kafka", str(error))
+    except KafkaError as error:
+        yield Finding("problem", "kafka", f"a request failed: {error!r}; check the brokers' logs")
+    for finding in await check_sinks(settings, send_test):
+        yield finding
+
+
+def _check_config(settings: Settings) -> Iterator[Finding]:
+    Grid(settings)  # It refuses an unknown calendar, and an interval that does not suit it.
+    yield Finding("ok", "config", "the settings are valid")
+    for warning in unknown_variables():
+        yield Finding("warning", "config", warning)
+    if warning := calendar_warning(settings):
+        yield Finding("warning", "calendar", warning)
+    else:
+        yield Finding("ok", "calendar", f"{settings.calendar}, in the zone {Calendar.of(settings).zone}")
+
+
+async def _check_kafka(settings: Settings, role: Role, sample_size: int) -> AsyncIterator[Finding]:
+    causes = await try_each_broker(settings.kafka)
+    for address, cause in causes.items():
+        yield Finding("problem" if cause else "ok", "broker", f"{address}: {cause or 'answers'}")
+    if all(causes.values()):
+        return
+    if any(causes.values()):
+        await check_broker(settings.kafka)  # A client would wait for ever if no advertised one answers.
+    names = TopicNames(settings)
+    for finding in await check_permissions(settings.kafka, names, role):
+        yield finding
+    samples, findings = await take_samples(settings, names, sample_size)
+    for finding in findings:
+        yield finding
+    proposed = set[str]()
+    for number, sample in enumerate(samples):
+        for finding in judge_topic(sample, settings, is_only=names.is_single):
+            # The topics of a pattern may be hundreds, and alike.
+            if finding.settings not in proposed and (finding.level != "ok" or number < _TOPICS_IN_FULL):
+                yield finding
+            proposed.update(filter(None, [finding.settings]))
+    for finding in judge_symbols(samples, settings):
+        yield finding
