@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
+from .notices import NOTICES
 from .policy import Alert, Severity
 from .wording import describe, local_time, span
 
@@ -40,7 +41,10 @@ def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, page_url: str |
     """Done at each try, since an alert grows old while its sink is down."""
     events = alert["events"]
     first = events[0]
-    phrase, details = describe(events)
+    if first["type"] in NOTICES:  # One that still waits still holds, so it is never old.
+        phrase, details, old, page_url = first["title"], list(first["lines"]), False, None
+    else:
+        phrase, details = describe(events)
     moment, delay = local_time(first, zone), now - alert["due"]
     title = f"{phrase} at {moment:%H:%M:%S %Z}"
     if old:

@@ -40,6 +40,8 @@ class Outbox:
         self.sent = self.failures = self.dropped = 0
         self.failure: Failure | None = None
         """Of the latest post."""
+        self.outage: Failure | None = None
+        """The same, but an alert that was refused before says nothing by being refused again."""
         self._settings, self._zone = settings, zone
         self._gap = max(sink.min_gap, settings.min_gap / SECOND)
         self._log = logging.LoggerAdapter(log, {"sink": sink.name})
@@ -57,6 +59,10 @@ class Outbox:
             if len(self.waiting) > self._settings.max_waiting:
                 self._drop_one()
             self._wake.set()
+
+    def withdraw(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self._forget(key)
 
     async def run(self) -> None:
         async with open_session(self.sink, self._settings.timeout / SECOND) as session:
@@ -120,13 +126,15 @@ class Outbox:
         if self.failure:
             self._log.info("%s takes alerts again", self.sink.name)
         self._log.debug("sent %s to %s", ", ".join(alert["id"] for alert in batch), self.sink.name)
-        self._backoff = 0.0
+        self._backoff, self.outage = 0.0, None
         self.sent += len(batch)
         for alert in batch:
             self._forget(alert["id"])
 
     def _failed(self, batch: list[Alert], failure: Failure) -> None:
         self.failures += 1
+        if not (failure.refused and batch[0]["id"] in self._refused):
+            self.outage = failure
         if not self.failure or self.failure.cause != failure.cause:
             self._log.error(
                 "cannot send to %s: %s; alerts are kept and retried", self.sink.name, failure.cause

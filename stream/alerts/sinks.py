@@ -57,7 +57,7 @@ def make_sinks(settings: AlertSettings) -> list[Sink]:
 
 
 def alertmanager_body(messages: Sequence[Message]) -> list[dict[str, Any]]:
-    ends_at = format_time(time.time_ns() + _ALERT_LIFETIME)
+    now = time.time_ns()
     return [
         {
             "labels": {
@@ -70,7 +70,8 @@ def alertmanager_body(messages: Sequence[Message]) -> list[dict[str, Any]]:
                 "old": str(message.old).lower(),
             },
             "annotations": {"summary": message.title, "description": message.text, "ts": message.ts},
-            "endsAt": ends_at,
+            "startsAt": format_time(now),  # Left out, it would be set to `endsAt`.
+            "endsAt": format_time(now + _ALERT_LIFETIME),
             **({"generatorURL": message.link} if message.link else {}),
         }
         for message in messages

@@ -56,6 +56,10 @@ class FeedWatch(Analysis):
             self._report_gap(bar, out)
         self._restart(bar.end, bar.prices.item(MARKET))
 
+    def usual_quiet(self, start: int, thin: bool, busy: bool) -> int:
+        """See `UsualQuiet.limit`."""
+        return self._quiet.limit(start, thin, busy)
+
     def _enter(self, bar: Bar, out: Output) -> None:
         """Take the first bar of a segment, or the first after bars that the panel slept through."""
         grid, skipped = self.panel.grid, bar.start - self._previous_end

@@ -45,16 +45,19 @@ class UsualQuiet(Stateful):
         if (ordinary or end - start <= self._interval) and end - start >= self._recent_at(end):
             self._recent = [end, end - start]
 
-    def limit(self, start: int, thin: bool) -> int:
-        """The length at which a silence that began at `start` is unusual; 0 if any is."""
+    def limit(self, start: int, thin: bool, busy: bool = False) -> int:
+        """The length at which a silence that began at `start` is unusual; 0 if any is.
+
+        A market that was `busy` until then is excused only a pause that other sessions had too.
+        """
         near = self._longest[int(thin)][:, (self._step(start) + _NEAR) % _STEPS]
         longest = np.sort(near.max(axis=1))[::-1].tolist()
         if thin or self._calendar.trades_overnight:
             # What was quiet earlier today counts too, because a holiday elsewhere thins a whole day.
-            usual = max(longest[1], self._recent_at(start))
+            usual = max(longest[1], 0 if busy else self._recent_at(start))
         else:
             usual = longest[max(_WARM_UP - 1, min(self._sessions, _SESSIONS) // 2)]
-        night = self._calendar.is_night(start)
+        night = self._calendar.is_night(start) and not busy
         if night and (self._longest == self._interval).any():
             usual = max(usual, self._interval)  # A market that ever misses a bar may miss one on any night.
         # Two prices may lie a bar further apart than the empty bars between them.

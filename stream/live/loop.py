@@ -126,6 +126,7 @@ class MonitorLoop:
             if (watermark := source.watermark()) >= next_end and await self._sees_every_partition():
                 delivery.publish(monitor.take(source.advance(watermark)), source.produced_at)
                 next_end = monitor.engine.grid.next_end(watermark)
+                context.status.advanced_to = watermark
                 await delivery.yield_to_alerts()
             if await source.is_done() and await self._sees_every_partition():
                 return

@@ -37,6 +37,7 @@ from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
 from .standalone import run_standalone
+from .watchdog.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +85,8 @@ async def run_live(
         )
         report_setup(settings, status.role)
         await asyncio.to_thread(_warm_up, context)
+        if status.role != "ticks":
+            await stack.enter_async_context(Watchdog(context))
         background = await stack.enter_async_context(Background())
         background.start(intake.dead_letters.run())
         if status.role != "ticks" and settings.betas.positions_file:

@@ -19,10 +19,11 @@ def why_unhealthy(status: Status) -> str | None:
 
 def why_unready(status: Status) -> str | None:
     if status.ready:
-        return why_unhealthy(status)
+        return why_unhealthy(status) or "; ".join(p.text for p in status.problems if p.blinding) or None
     return status.phase if status.phase in ("starting", "stopping") else "out of touch with Kafka"
 
 
 def verdict(status: Status, reason: str | None) -> web.Response:
     body = {"ok": not reason, "role": status.role, "phase": status.phase, "caught_up": status.caught_up}
-    return web.json_response(body | {"reason": reason}, status=503 if reason else 200)
+    body |= {"reason": reason, "problems": [problem._asdict() for problem in status.problems]}
+    return web.json_response(body, status=503 if reason else 200)

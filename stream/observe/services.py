@@ -10,8 +10,9 @@ from aiohttp import web
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
-from ...operators.core.state import Stateful
+from ...operators.core.state import State, Stateful, copy_plain
 from ..alerts.dispatcher import Dispatcher
+from ..alerts.posting import Failure
 from ..engine.output import Event, Row
 from ..monitor.holdings import holdings
 from ..monitor.monitor import Monitor
@@ -99,9 +100,30 @@ class Services(Stateful):
                 log.error("%s; a run that carries on from this one's saved state sends them", phrase)
 
     @property
-    def progress(self) -> int:
+    def progress(self) -> object:
         """Changes whenever the state does, although no tick has come."""
-        return self._alerts.progress
+        return self._alerts.progress, self.status.open_notices
+
+    @property
+    def sink_outages(self) -> dict[str, Failure]:
+        """By sink, why the alerts that wait for it do."""
+        return {name: box.outage for name, box in self._alerts.outboxes.items() if box.outage and box.waiting}
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether a task that sends alerts has ended."""
+        return self._alerts.is_broken
+
+    def get_state(self) -> State:
+        watchdog = {"market": self.status.market.get_state(), "open": copy_plain(self.status.open_notices)}
+        return super().get_state() | {"watchdog": watchdog}
+
+    def set_state(self, state: State) -> None:
+        super().set_state(state)
+        if watchdog := state.get("watchdog"):  # Format version 1 kept none.
+            if watchdog["market"]["ts"] > self.status.market.ts:
+                self.status.market.set_state(watchdog["market"])
+            self.status.inherited_notices.append(copy_plain(watchdog["open"]))
 
     def publish(self, events: Sequence[Event]) -> None:
         """Hand events to the sinks. Never blocks."""

@@ -6,7 +6,9 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from .pulse import MarketPulse
 
 Role = Literal["all", "ticks", "panel"]
 Phase = Literal["starting", "standby", "running", "stopping"]
@@ -28,6 +30,16 @@ FAULTS = (
     "registry_lost",
     "out_of_order",
 )
+
+
+class Problem(NamedTuple):
+    """Something that the watchdog has found."""
+
+    kind: str
+    text: str
+    """The cause and the mend."""
+    blinding: bool = True
+    """Whether a move now would not page, or not everywhere. Otherwise it is a warning."""
 
 
 @dataclass
@@ -73,6 +85,23 @@ class Status:
 
     troubles: dict[str, str] = field(default_factory=dict)
     """What is wrong now, by kind: the cause and the mend, in words. Whoever sets one removes it."""
+
+    problems: tuple[Problem, ...] = ()
+    """What the watchdog has announced and still finds."""
+
+    market: MarketPulse = field(default_factory=MarketPulse)
+
+    advanced_to: int = 0
+    """The watermark last given to the engine. Unlike `watermark`, it moves while no symbol has a price."""
+
+    workers: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """In a panel, by partition of ticks: when its worker last spoke, and when it was last caught up."""
+
+    open_notices: dict[str, list] = field(default_factory=dict)
+    """By episode, the id, severity and time of each notice that is owed an all-clear. Replaced whole."""
+
+    inherited_notices: deque[dict[str, list]] = field(default_factory=deque)
+    """The `open_notices` of a saved state, until the watchdog takes them on."""
 
     events_published: int = 0
     """Events committed to the events topic by this process."""

@@ -116,6 +116,12 @@ class AlertSettings(Section):
     max_waiting: int = Field(default=5000, ge=1, le=20_000)
     """Alerts kept for a sink that is down. Beyond this the oldest of the least severe is dropped."""
 
+    blind_after: Duration = Field(default=30 * SECOND, ge=SECOND, le=HOUR)
+    """The watchdog's patience: a monitor that cannot page for this long, or half as long again, says so."""
+
+    heartbeat: Annotated[SecretStr, AfterValidator(_check_url)] | None = None
+    """An outside URL that gets a POST every `blind_after` while the monitor can page."""
+
     @model_validator(mode="after")
     def _check(self) -> "AlertSettings":
         if self.webhook_token:

@@ -30,6 +30,7 @@ class Intake:
     def __init__(self, settings: Settings, status: Status) -> None:
         self._skew, self._status = settings.live.max_clock_skew, status
         registry = settings.kafka.registry
+        self._market = settings.market
         self.registry = Registry(registry, self._count_outage) if registry.url else None
         self.decoder = Decoder(settings, registry=self.registry)
         self.dead_letters = DeadLetters(settings, status)
@@ -77,7 +78,10 @@ class Intake:
             skipped["future"] += count
             if first > reported:
                 self._report_future(count, int(ticks.ts.max()))
-            return ticks[~ahead]
+            ticks = ticks[~ahead]
+        if self._market in ticks.names:
+            priced = (ticks.codes == ticks.names.index(self._market)) & (ticks.price > 0)
+            self._status.market.update(ticks.ts[priced], batch.produced_at, batch.seen_at)
         return ticks
 
     def restart(self, partition: int) -> None:

@@ -7,6 +7,7 @@ import orjson
 from ...kafka.transactions import Message
 from ..context import Context
 from ..ingest.reader import Reader
+from .pulses import PULSE, take_pulse
 
 
 class Position(NamedTuple):
@@ -37,5 +38,8 @@ class Progress:
                 for batch in await reader.read():
                     for key, value in {record.key: record.value for record in batch.records}.items():
                         told = orjson.loads(value or b"")
+                        if key and key.startswith(PULSE):
+                            take_pulse(context.status, key, told)
+                            continue
                         position = Position(told["watermark"], told["produced_at"], batch.seen_at)
                         self.positions[int(key or b"")] = position

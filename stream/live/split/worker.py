@@ -13,6 +13,7 @@ from .group import GroupMember, run_assigned_partitions
 from .messages import Cursor
 from .partition import PartitionWorker
 from .progress import Progress
+from .pulses import send_pulses
 from .snapshots import Snapshots
 from .topics import agree, ensure_topics, last_message
 
@@ -24,6 +25,7 @@ class TickWorker:
         self._context = context
         self._progress = Progress(context)
         self._workers: dict[int, PartitionWorker] = {}
+        self._owned: set[int] = set()
         self._counts: dict[int, Counter[str]] = {}
         self._settings = context.settings
         self._partition_count = 0
@@ -38,6 +40,7 @@ class TickWorker:
         async with Background() as helpers:
             helpers.start(self._progress.follow())
             helpers.start(self._keep_status())
+            helpers.start(send_pulses(context, self._owned))
             helpers.start(self._keep_topics_wide())
             await run_assigned_partitions(context, membership, self._work, helpers)
 
@@ -46,6 +49,7 @@ class TickWorker:
         while partition >= self._partition_count:
             await asyncio.sleep(0.05)
         writer = TransactionalWriter(kafka, f"{names.prefix}.ticks.{partition}", compression="lz4")
+        self._owned.add(partition)
         try:
             await writer.open(names.bars, names.state, names.progress)
             snapshots = Snapshots(kafka, names.state, partition + 1, writer)
@@ -63,6 +67,7 @@ class TickWorker:
         finally:
             self._report()
             self._workers.pop(partition, None)
+            self._owned.discard(partition)
             await writer.close()
 
     async def _settled(self) -> Settings:

@@ -1,0 +1,1 @@
+"""The watchdog: on the wall clock and outside the engine, it says when the monitor cannot page."""

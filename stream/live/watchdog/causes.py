@@ -1,0 +1,167 @@
+"""What keeps a monitor from paging at this moment."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ...alerts.wording import span
+from ...engine.feed_watch import FeedWatch
+from ...engine.grid import Grid, Segment
+from ...engine.interfaces import MARKET
+from ...monitor.monitor import Monitor
+from ...observe.status import Problem, Status
+from ...settings import Settings
+from ...times import MINUTE, SECOND, format_time
+
+_LESSER = ("dead_letter_topic", "late_ticks", "symbol_limit")
+"""The kinds of `Status.troubles` under which a move still pages. Any other is taken to be blinding."""
+_BUSY = 15 * SECOND
+_PARTITIONS_SHOWN = 8
+
+
+class Findings(NamedTuple):
+    """One look at the monitor."""
+
+    problems: tuple[Problem, ...] = ()
+    waited: bool = False
+    """One of them has lasted for the watchdog's patience already."""
+    trading: bool = True
+
+
+class ReadingClock:
+    """`read_at`, the last time at which everything in the input had been read."""
+
+    def __init__(self, status: Status) -> None:
+        self._status, self._messages = status, 0
+        self.read_at = 0.0
+
+    def update(self, now: float) -> None:
+        status = self._status
+        # A loop that has stopped reading leaves `caught_up` as it was, but the lag grows.
+        moving = status.messages != self._messages or not any(status.lag.values())
+        self._messages = status.messages
+        if status.caught_up and moving:
+            self.read_at = now
+
+
+class Causes:
+    """Looks at a run, between the steps of its engine. `now` is the wall clock, in seconds.
+
+    A fault that a healthy run shows for moments, such as a backlog, counts after half the patience.
+    With `until_caught_up` nobody waits for the input, so nothing is asked of it.
+    """
+
+    def __init__(self, settings: Settings, status: Status, until_caught_up: bool, now: float) -> None:
+        self._settings, self._status, self._until_caught_up = settings, status, until_caught_up
+        self._grid = Grid(settings)
+        self._patience = settings.alerts.blind_after
+        self._grace = self._patience / SECOND / 2
+        self._clock = ReadingClock(status)
+        self._active_since = now
+        self._phase = status.phase
+        self._dead_at: int | None = None  # the market's last tick, once it is found silent
+
+    def look(self, now: float, monitor: Monitor | None, partitions: Collection[int] = ()) -> Findings:
+        """`partitions` are those for which a panel needs a worker."""
+        status = self._status
+        if status.phase != self._phase:
+            self._phase, self._active_since = status.phase, now
+        self._clock.update(now)
+        if monitor is None:  # It reads only to find the interval.
+            self._clock.read_at = now
+        found = {kind: Problem(kind, text, kind not in _LESSER) for kind, text in status.troubles.items()}
+        if not status.broker_reachable:
+            text = (
+                f"Kafka at {self._settings.kafka.brokers} does not answer; check the brokers and the network"
+            )
+            found.setdefault("brokers", Problem("brokers", text))
+        self._grid = monitor.engine.grid if monitor else self._grid
+        segment = self._trading(now)
+        watched = not self._until_caught_up and (status.market.delay is not None or not status.market.ts)
+        late = None
+        if status.phase == "starting" and now - self._active_since > self._grace:
+            late = Problem("starting", "the run has not finished starting; see its log")
+        elif status.phase == "running" and segment and watched and status.broker_reachable:
+            late = self._input(now, monitor, partitions, segment)
+        if not segment:
+            self._dead_at = None
+        cold = _cold_start(monitor) if monitor and not self._until_caught_up else None
+        problems = (*found.values(), *filter(None, (late, cold)))
+        return Findings(problems, late is not None and late.kind == "feed", segment is not None)
+
+    def _trading(self, now: float) -> Segment | None:
+        """The segment of which ticks should be arriving."""
+        ts = int(now * SECOND) - (self._status.market.delay or 0)
+        segment = self._grid.segment_at(ts)
+        return segment if segment and segment.open <= ts and not self._grid.calendar.is_weekend(ts) else None
+
+    def _input(
+        self, now: float, monitor: Monitor | None, partitions: Collection[int], segment: Segment
+    ) -> Problem | None:
+        """The first fault on the way from the feed to the bars, which explains those after it."""
+        status, read_at = self._status, self._clock.read_at
+        if status.role == "panel":
+            pulses = {number: status.workers.get(number, (0.0, 0.0)) for number in partitions}
+            if dead := sorted(number for number, (at, _) in pulses.items() if self._is_stale(at, now)):
+                shown = ", ".join(map(str, dead[:_PARTITIONS_SHOWN])) + ", ..." * (
+                    len(dead) > _PARTITIONS_SHOWN
+                )
+                text = f"no tick worker is alive for partition(s) {shown}; start one with --role ticks"
+                return Problem("worker", text)
+            read_at = min([read_at, *(read for _, read in pulses.values())])
+        if self._is_stale(read_at, now):
+            behind = span(now - max(read_at, self._active_since))
+            text = f"the input has not been read to its end for {behind}, so alerts are late"
+            return Problem("backlog", f"{text}; check the load, the lag by partition and the log")
+        return self._silence(read_at, monitor, segment) or (monitor and self._stuck(now, monitor))
+
+    def _is_stale(self, moment: float, now: float) -> bool:
+        return now - max(moment, self._active_since) > self._grace
+
+    def _silence(self, read_at: float, monitor: Monitor | None, segment: Segment) -> Problem | None:
+        pulse = self._status.market
+        since = max(pulse.ts or int(self._active_since * SECOND), segment.open)
+        silence = int(read_at * SECOND) - (pulse.delay or 0) - since
+        if self._dead_at != pulse.ts:  # Else it stays dead, into a segment that joins this one too.
+            gap = pulse.usual_gap(
+                monitor.engine.grid.interval if monitor else self._settings.interval or MINUTE
+            )
+            busy = gap <= _BUSY and not segment.thin
+            quiet = _usual_quiet(monitor, since, segment.thin, busy) if monitor else 0
+            if silence < min(max(self._patience + gap, quiet), self._settings.detection.longest_quiet + gap):
+                return None
+        self._dead_at = pulse.ts
+        last = f"since {format_time(pulse.ts // SECOND * SECOND)}" if pulse.ts else "yet"
+        text = f"no tick of {self._settings.market} has come {last}, although it should be trading"
+        return Problem("feed", f"{text}; check the feed's producer, and whether the market is halted")
+
+    def _stuck(self, now: float, monitor: Monitor) -> Problem | None:
+        """Ticks have come that should have closed a bar, and it is still open."""
+        status = self._status
+        reached = max(status.advanced_to, monitor.engine.panel.closed)
+        due = self._grid.next_end(reached) if reached else 0
+        grace = max(self._patience // 2, self._settings.live.idle_after) + self._settings.lateness
+        if min(status.market.ts, int(now * SECOND)) <= due + grace:
+            return None
+        last = f"since {format_time(self._grid.last_end(reached))}" if reached else "yet"
+        text = f"ticks arrive, but no bar has closed {last}"
+        return Problem("bars", f"{text}; look for a partition or a producer that lags")
+
+
+def _usual_quiet(monitor: Monitor, since: int, thin: bool, busy: bool) -> int:
+    watch = next(part for part in monitor.engine.panel.analyses if isinstance(part, FeedWatch))
+    return watch.usual_quiet(since, thin, busy)
+
+
+def _cold_start(monitor: Monitor) -> Problem | None:
+    panel, missing = monitor.engine.panel, []
+    history = panel.panel.history
+    if not (history.count and history.window(history.count - 1, history.count).sd.item(MARKET) > 0):
+        bars = monitor.settings.detection.warm_up_bars or min(60, monitor.engine.grid.bars_per_session)
+        missing.append(f"jumps cannot alert until the market has had {bars} bars with a price")
+    if math.isnan(panel.typical_day()):
+        missing.append("large moves cannot alert until its typical day is known")
+    if not missing:
+        return None
+    text = f"cold start: {', and '.join(missing)}; to skip the wait, start from a replay's --state-dir"
+    return Problem("cold_start", text, blinding=False)

@@ -1,0 +1,121 @@
+"""From problems that come and go to one notice an episode, and its all-clear."""
+
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ...alerts.notices import make_notice
+from ...alerts.policy import Alert, Severity
+from ...alerts.wording import span
+from ...observe.status import Problem
+from .causes import Findings
+
+BLIND = "blind"
+SINK = "sink:"
+"""The start of the kind of a failing sink, before its name."""
+# An episode that begins this many patiences after the last one must stay mended for as many.
+_RELAPSE = 4
+
+
+@dataclass
+class _Episode:
+    """Its `level` rises with each second of trouble and falls with each second without."""
+
+    level: float = 0.0
+    began: float = 0.0
+    seen_at: float = 0.0
+    hold: float = 0.0
+    ended: float | None = None
+    told: set[str] = field(default_factory=set)
+    """The kinds that this process has announced."""
+
+
+class Episodes:
+    """Decides what to announce. `now` is the wall clock, and `patience` a length, in seconds.
+
+    Blinding problems share an episode, since one fault brings on others. A failing sink and each
+    lesser problem have their own, so that a long one hides nothing.
+    """
+
+    def __init__(self, name: str, market: str, patience: float) -> None:
+        self._name, self._market, self._patience = name, market, patience
+        self._episodes: dict[str, _Episode] = {}
+        self.open: dict[str, list] = {}
+        """By episode, the id, severity and time of its first notice. A new dict at each change."""
+        self.announced: tuple[Problem, ...] = ()
+
+    def inherit(self, notices: dict[str, list], now: float) -> None:
+        """Owe the all-clears of an earlier process. A problem that is still there is announced again."""
+        for key in notices.keys() - self.open.keys():
+            episode = self._episodes.setdefault(key, _Episode())
+            # This process needs time to find the problem again.
+            episode.seen_at, episode.hold = now, 2 * self._patience
+            self.open = self.open | {key: notices[key]}
+
+    def update(self, findings: Findings, now: float, elapsed: float) -> list[Alert]:
+        grouped: dict[str, list[Problem]] = {key: [] for key in self._episodes}
+        for problem in findings.problems:
+            shared = problem.blinding and not problem.kind.startswith(SINK)
+            grouped.setdefault(BLIND if shared else problem.kind, []).append(problem)
+        notices: list[Alert | None] = []
+        for key, problems in grouped.items():
+            episode = self._episodes.setdefault(key, _Episode())
+            if problems:
+                episode.began = episode.began if episode.level or episode.told else now
+                waited = findings.waited and key == BLIND
+                episode.level = self._patience if waited else min(episode.level + elapsed, self._patience)
+                episode.seen_at = now
+                notices.append(self._announce(key, episode, problems, now))
+            else:
+                episode.level = max(episode.level - elapsed, 0.0)
+                if key in self.open and now - episode.seen_at >= episode.hold:
+                    notices.append(self._clear(key, episode, findings.trading, now))
+        self.announced = tuple(p for key, found in grouped.items() if self._episodes[key].told for p in found)
+        return [notice for notice in notices if notice]
+
+    def notice(
+        self, kind: str, severity: Severity, what: str, lines: list[str], key: str = "", **fields: object
+    ) -> Alert:
+        """One about this monitor, which follows the open episode `key`, if there is one."""
+        follows = self.open[key][0] if key in self.open else None
+        host = socket.gethostname()
+        lines = [*lines, f"Host: {host}."]
+        title = f"{self._name} {what}"
+        return make_notice(kind, severity, self._market, title, lines, follows, host=host, **fields)
+
+    def _announce(self, key: str, episode: _Episode, problems: Sequence[Problem], now: float) -> Alert | None:
+        new = [problem for problem in problems if problem.kind not in episode.told]
+        if not new or episode.level < self._patience:
+            return None
+        first, blinding = not episode.told, problems[0].blinding
+        what = "cannot page" if key == BLIND else f"cannot reach {key.removeprefix(SINK)}"
+        what = "still cannot page" if not first else what if blinding else "needs attention"
+        severity = "critical" if first and blinding else "warning"
+        lines, kinds = [sentence(problem.text) for problem in new], [problem.kind for problem in new]
+        notice = self.notice("monitor_problem", severity, what, lines, key, episode=key, causes=kinds)
+        episode.told.update(kinds)
+        if first:
+            relapse = episode.ended is not None and episode.began - episode.ended < _RELAPSE * self._patience
+            episode.hold = self._patience * (_RELAPSE if relapse else 1)
+            self.open = {key: [notice["id"], severity, episode.began]} | self.open
+        return notice
+
+    def _clear(self, key: str, episode: _Episode, trading: bool, now: float) -> Alert:
+        _, severity, began = self.open[key]
+        lines = [f"It lasted {span(episode.seen_at - began)} from when it was found."]
+        what = (
+            f"reaches {key.removeprefix(SINK)} again"
+            if key.startswith(SINK)
+            else f"is over its {key} problem"
+        )
+        if key == BLIND:
+            what = "can page again" if trading else "is no longer missing a market"
+            lines += [] if trading else ["The market is closed. The feed is checked again at the open."]
+        notice = self.notice("monitor_recovered", "info", what, lines, key, episode=key, clears=severity)
+        self.open = {name: value for name, value in self.open.items() if name != key}
+        self._episodes[key] = _Episode(ended=now)
+        return notice
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].rstrip(".") + "."

@@ -1,0 +1,186 @@
+"""Running the watchdog, and sending what it has to say."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self
+
+from ...alerts.outbox import Outbox
+from ...alerts.policy import Alert
+from ...alerts.posting import Failure, open_session, post
+from ...alerts.sinks import Sink, make_sinks
+from ...calendars import Calendar
+from ...errors import InputError, RunError
+from ...kafka.transactions import Fenced
+from ...observe.status import Problem
+from ...times import SECOND
+from ..background import Background, cancel
+from ..context import Context
+from .causes import Causes, Findings
+from .episodes import SINK, Episodes, sentence
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY = 0.25
+_LAST_TRIES, _STOP_SECONDS = 3, 5.0
+_LEVELS = {"critical": logging.CRITICAL, "warning": logging.WARNING, "info": logging.WARNING}
+
+
+class Watchdog:
+    """Says when the run cannot page, or ends with an error; an async context manager.
+
+    It looks from the run's loop, but decides and sends from a thread with queues of its own, so that
+    neither a blocked loop nor a queue of old alerts silences it.
+    """
+
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._context, self._status = context, context.status
+        self._patience = settings.alerts.blind_after / SECOND
+        self._causes = Causes(settings, context.status, context.until_caught_up, time.time())
+        self._episodes = Episodes(context.names.prefix, settings.market, self._patience)
+        zone = Calendar(settings.calendar).zone
+        self._outboxes = {
+            sink.name: Outbox(sink, settings.alerts, zone) for sink in make_sinks(settings.alerts)
+        }
+        self._findings, self._looked_at = Findings(), time.monotonic()
+        self._outages: dict[str, Failure] = {}
+        self._notices: deque[Alert] = deque()
+        self._can_page = False
+        self._leaving = threading.Event()
+
+    async def __aenter__(self) -> Self:
+        self._looking = asyncio.create_task(self._look())
+        thread = ThreadPoolExecutor(1, "watchdog")
+        self._speaking = asyncio.wrap_future(thread.submit(asyncio.run, self._speak()))
+        thread.shutdown(wait=False)
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, Exception) and (isinstance(error, Fenced) or not self._context.until_caught_up):
+            # Only our own errors are known to hold no secret.
+            why = (
+                str(error)
+                if isinstance(error, InputError | RunError)
+                else f"an internal {type(error).__name__}"
+            )
+            taken = isinstance(error, Fenced)
+            what, cause = (
+                ("was taken over, and has stopped", "fenced") if taken else ("has stopped", "stopped")
+            )
+            name = "monitor_takeover" if taken else "monitor_problem"
+            self._notices.append(
+                self._episodes.notice(name, "critical", what, [sentence(why)], causes=[cause])
+            )
+        self._leaving.set()
+        await cancel(self._looking)
+        await self._speaking
+
+    async def _look(self) -> None:
+        context, status, phase = self._context, self._status, self._status.phase
+        while not self._speaking.done():
+            try:
+                self._findings = self._causes.look(
+                    time.time(), context.services.monitor, context.sources.known
+                )
+            except Exception as error:  # A watchdog that has failed must say so too.
+                if not any(problem.kind == "watchdog" for problem in self._findings.problems):
+                    log.exception("the watchdog cannot look at the run")
+                self._findings = Findings((Problem("watchdog", f"an internal {type(error).__name__}"),))
+            self._outages, self._looked_at = context.services.sink_outages, time.monotonic()
+            if (phase, status.phase) == ("standby", "running"):
+                lines = ["This standby is now the active panel: the other stopped, or lost touch with Kafka."]
+                self._notices.append(
+                    self._episodes.notice("monitor_takeover", "warning", "has a new panel", lines)
+                )
+            phase = status.phase
+            await asyncio.sleep(_LOOK_EVERY)
+        log.critical("the watchdog has failed", exc_info=self._speaking.exception())
+        status.problems = (Problem("watchdog", "the watchdog has failed; restart the monitor"),)
+
+    async def _speak(self) -> None:
+        async with Background() as background:
+            for outbox in self._outboxes.values():
+                background.start(outbox.run())
+            if url := self._context.settings.alerts.heartbeat:
+                background.start(self._beat(Sink("heartbeat", url.get_secret_value(), list, capacity=0)))
+            before = time.monotonic()
+            while not self._leaving.is_set():
+                await asyncio.sleep(_LOOK_EVERY / 2)
+                background.check()
+                # Time in which this thread did not run, as on a paused machine, is no evidence.
+                elapsed, before = min(time.monotonic() - before, 4 * _LOOK_EVERY), time.monotonic()
+                if self._status.phase != "stopping":
+                    self._judge(elapsed)
+                self._send()
+            self._send()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_STOP_SECONDS):
+                    await asyncio.gather(*(outbox.flush(_LAST_TRIES) for outbox in self._outboxes.values()))
+
+    def _judge(self, elapsed: float) -> None:
+        status, episodes, now = self._status, self._episodes, time.time()
+        while status.inherited_notices:
+            episodes.inherit(status.inherited_notices.popleft(), now)
+        # A cold start is no fault, so it is said at once, and to no sink.
+        cold = [problem for problem in self._findings.problems if problem.kind == "cold_start"]
+        if cold != [problem for problem in status.problems if problem.kind == "cold_start"]:
+            log.warning("%s", cold[0].text if cold else "the cold start is over")
+        found = [problem for problem in self._findings.problems if problem.kind != "cold_start"]
+        found += self._own_problems()
+        self._notices += episodes.update(self._findings._replace(problems=tuple(found)), now, elapsed)
+        status.problems, status.open_notices = (*episodes.announced, *cold), episodes.open
+        self._can_page = status.phase == "running" and not any(problem.blinding for problem in found)
+
+    def _own_problems(self) -> list[Problem]:
+        """Those that the run's loop could not report."""
+        status, found = self._status, []
+        # Without Kafka the loop may wait, and that is told already.
+        turns = status.phase != "starting" and status.broker_reachable
+        stalled = time.monotonic() - (min(self._looked_at, status.heartbeat) if turns else self._looked_at)
+        if stalled > self._patience / 2:
+            found.append(Problem("stalled", "the main loop has stopped turning; restart the monitor"))
+        if self._context.services.is_broken:
+            found.append(Problem("dispatcher", "a task that sends alerts has ended; restart the monitor"))
+        for name, failure in self._sink_outages().items():
+            text = f"the sink {name} is not taking alerts ({failure.cause}); they are kept and retried"
+            found.append(Problem(SINK + name, text))
+        return found
+
+    def _sink_outages(self) -> dict[str, Failure]:
+        own = {name: box.outage for name, box in self._outboxes.items() if box.outage and box.waiting}
+        return own | self._outages
+
+    def _send(self) -> None:
+        while self._notices:
+            notice = self._notices.popleft()
+            about = notice["events"][0]
+            log.log(_LEVELS[notice["severity"]], "%s. %s", about["title"], " ".join(about["lines"][:-1]))
+            for name, outbox in self._outboxes.items():
+                if about["type"] == "monitor_recovered":
+                    # A sink that was down throughout must not page for what is over.
+                    story = notice["follows"]
+                    outbox.withdraw(
+                        [key for key, old in outbox.waiting.items() if story in (key, old["follows"])]
+                    )
+                elif about.get("episode") == SINK + name:
+                    continue
+                outbox.add([notice])
+
+    async def _beat(self, sink: Sink) -> None:
+        failure = None
+        async with open_session(sink, self._context.settings.alerts.timeout / SECOND) as session:
+            while True:
+                if not self._can_page or self._status.phase != "running":
+                    await asyncio.sleep(_LOOK_EVERY)
+                    continue
+                before, failure = failure, await post(session, sink, b"{}")
+                if failure and not before:
+                    log.error("cannot send the heartbeat: %s; check alerts.heartbeat", failure.cause)
+                elif before and not failure:
+                    log.warning("the heartbeat is taken again")
+                await asyncio.sleep(self._patience / 6 if failure else self._patience)

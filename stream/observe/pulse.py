@@ -1,0 +1,60 @@
+"""When the market last ticked, by the wall clock, and how often it usually does."""
+
+import numpy as np
+
+from ...operators.core.arrays import Ints
+from ...operators.core.state import Stateful
+from ..times import DAY, HOUR, MINUTE, SECOND
+
+_GAPS, _ENOUGH = 64, 4
+_LONGEST_DELAY = HOUR
+# Some producers stamp a record with a tape's time, so only a recent one shows that a feed is live.
+_LONGEST_CLOSURE = 5 * DAY
+
+
+class MarketPulse(Stateful):
+    """The market's latest tick, the feed's delay and its recent gaps. Times are in nanoseconds."""
+
+    saved = ("ts", "delay", "_seen_at", "_stamp_gaps", "_arrival_gaps")
+
+    def __init__(self) -> None:
+        self.ts = 0
+        """The time of the latest tick; 0 before any."""
+        self.delay: int | None = None
+        """How long after its time that tick was produced. None unless the feed has been live."""
+        self._seen_at = 0
+        # In whole seconds, so that a burst counts once. A poller has small gaps of one kind only.
+        self._stamp_gaps: list[int] = []
+        self._arrival_gaps: list[int] = []
+
+    def update(self, times: Ints, produced_at: float, seen_at: float) -> None:
+        """Take the market's times from one fetch. A quote that is repeated is no sign of life."""
+        if not len(times) or (latest := int(times.max())) <= self.ts:
+            return
+        if latest // SECOND > self.ts // SECOND:
+            seconds = np.unique(np.append(times[times > self.ts], self.ts or latest) // SECOND)
+            self._stamp_gaps = [*self._stamp_gaps, *np.diff(seconds[-_GAPS:]).tolist()][-_GAPS:]
+        if (seen := int(seen_at)) > self._seen_at > 0:
+            self._arrival_gaps = [*self._arrival_gaps, seen - self._seen_at][-_GAPS:]
+        self.ts, self._seen_at = latest, seen
+        delay = int(min(produced_at if produced_at > 0 else seen_at, seen_at) * SECOND) - latest
+        if delay <= _LONGEST_DELAY and seen * SECOND - latest <= _LONGEST_CLOSURE:
+            self.delay = delay
+
+    def usual_gap(self, interval: int) -> int:
+        """A wait for the next tick that is hardly ever exceeded.
+
+        For a regular feed, such as one of bars, it is the spacing; for random arrivals, twelve mean gaps.
+        """
+        if len(self._stamp_gaps) < _ENOUGH:
+            return max(interval, min(self._stamp_gaps, default=MINUTE) * SECOND if self.ts else 0)
+        return max(_long_gap(self._stamp_gaps), _long_gap(self._arrival_gaps)) * SECOND
+
+
+def _long_gap(gaps: list[int]) -> int:
+    """From quantiles, so that neither a night nor an outage lengthens it."""
+    if len(gaps) < _ENOUGH:
+        return 0
+    ordered = sorted(gaps)
+    median, high = ordered[(len(gaps) - 1) // 2], ordered[(len(gaps) - 1) * 9 // 10]
+    return high + 6 * (high - median)
