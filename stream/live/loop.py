@@ -200,7 +200,7 @@ class MonitorLoop:
                 raise RunError(f"cannot write the results to {context.out}: {error.strerror}") from None
 
     def _progress(self) -> object:
-        sent = self._delivery.offered, self._context.services.progress
+        sent = self._delivery.offered, self._context.services.progress, self._context.status.open_notices
         return self._source.reader.offsets, self._monitor.engine.panel.closed, sent, self._book
 
     def _get_state(self) -> State:

@@ -100,9 +100,9 @@ class Services(Stateful):
                 log.error("%s; a run that carries on from this one's saved state sends them", phrase)
 
     @property
-    def progress(self) -> object:
+    def progress(self) -> int:
         """Changes whenever the state does, although no tick has come."""
-        return self._alerts.progress, self.status.open_notices
+        return self._alerts.progress
 
     @property
     def sink_outages(self) -> dict[str, Failure]:
