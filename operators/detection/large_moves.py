@@ -178,6 +178,13 @@ class LargeMoves(Stateful):
                 point[1] -= size
         self._sizes = []
 
+    def share_reports(self, other: "LargeMoves") -> None:
+        """Take the reports of a copy that has seen more prices, so as not to repeat them."""
+        self._reports = list(other._reports)
+
+    def reported_after(self, ts: int) -> bool:
+        return any(each[0] > ts for each in self._reports)
+
     def forget_report(self, ts: int) -> None:
         self._reports = [each for each in self._reports if each[0] != ts]
 

@@ -133,6 +133,18 @@ class PrintCheck(Stateful):
                 levels[suspect["column"]] -= suspect["size"]
         return levels
 
+    def level_at(self, column: int, price: float) -> float:
+        """What a symbol's level would be at `price`; NaN before its first."""
+        if column >= len(self._levels):
+            return math.nan
+        move = math.log(price) - self._log_prices.item(column)
+        factor = (
+            rescaling(move, self._priced_at.item(column) <= self._resumed_at)
+            if abs(move) > SMALLEST_RESCALING
+            else 0
+        )
+        return self._levels.item(column) + move - factor
+
     def resume(self, start: int) -> None:
         """Trading starts again at `start`, after a night or a break."""
         self._resumed_at = start

@@ -149,7 +149,8 @@ class AlertPolicy(Stateful):
         """A jump or a large move, which shares its alert with the others of its bar."""
         key, before = ("confirmed" if confirmation else "moves", event["ts"]), dict(self._page)
         ts = _seconds((confirmation or event)["ts"])
-        alerts = _join(groups, key, _alert([event], "warning", due=ts))
+        due = max(now, ts) if event.get("late") else ts  # Nobody could have known before its ticks came.
+        alerts = _join(groups, key, _alert([event], "warning", due=due))
         alert, episode = groups[key], event.get("episode")
         if confirmation and alerts:
             alert["id"] = confirmation["id"]

@@ -90,6 +90,8 @@ def _moves(events: Sequence[Event]) -> Words:
     movers = (jump or {}).get("movers") or ()
     if far := [each for each in movers if each.get("out_of_line", abs(each["z"] or 0) >= _OUT_OF_LINE)]:
         details.append(f"Out of line: {', '.join(map(_against_beta, far[:_MOVERS_SHOWN]))}.")
+    if first.get("late"):
+        details.append("Its ticks reached the monitor late.")
     if "confirmation" in kinds:
         details.append("The next price has confirmed it.")
     elif first.get("status") == "doubtful":

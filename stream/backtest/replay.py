@@ -86,9 +86,7 @@ def replay(
             rolls = {name: (*settings.rolls.get(name, ()), *times) for name, times in source.rolls.items()}
             settings = settings.model_copy(update={"rolls": settings.rolls | rolls})
         if start or end:
-            # Opens are no rows, so those left out are not counted.
-            batches = within_dates(_count_opens(batches, skipped, -1), settings, start, end, skipped)
-            batches = _count_opens(batches, skipped, 1)
+            batches = within_dates(batches, settings, start, end, skipped)
         settled, batches = with_interval(batches, settings, source.interval)
         if saved and settled.interval != settings.interval:
             raise InputError(f"the tape's bars do not fit the interval of the state in {state_dir}")
@@ -145,13 +143,6 @@ def replay(
         if store:
             store.save(settled, {**(saved or {}), "monitor": state})
         return Backtest(summary, monitor.estimates.rows())
-
-
-def _count_opens(batches: Iterator[Ticks], skipped: Counter[str], sign: int) -> Iterator[Ticks]:
-    for ticks in batches:
-        if ticks.opens is not None:
-            skipped["out_of_range"] += sign * int(ticks.opens.sum())
-        yield ticks
 
 
 def _check_symbols(monitor: Monitor, source: Tapes | SimulatedMarket) -> None:

@@ -26,7 +26,8 @@ def within_dates(
     last = _last_close(grid, end.toordinal()) if end else 2**63 - 1
     for ticks in batches:
         inside = (ticks.ts >= first) & (ticks.ts <= last)
-        skipped["out_of_range"] += len(ticks) - int(inside.sum())
+        rows = ~inside if ticks.opens is None else ~inside & ~ticks.opens
+        skipped["out_of_range"] += int(rows.sum())
         yield ticks[inside]
         if len(ticks) and ticks.ts.min() > last:
             return

@@ -17,17 +17,17 @@ class MarketMoves(Watch):
     """Emits `market_move`, and puts the size of a `market_jump` in the same terms."""
 
     name = "market_moves"
-    saved = ("_horizons", "_waiting")
+    saved = ("horizons", "_waiting")
 
     def __init__(self, panel: Panel, shared: Shared, book: BookMoves) -> None:
         super().__init__(panel, shared)
         self._book = book
-        self._horizons = Horizons("market_move", panel.grid, shared.screen)
+        self.horizons = Horizons("market_move", panel.grid, shared.screen)
         self._waiting = False  # for the verdict on the latest price
-        book.market_moves = self._horizons.moves
+        book.market_moves = self.horizons.moves
 
     def on_bar(self, bar: Bar, out: Output) -> None:
-        prints, horizons = bar.prints, self._horizons
+        prints, horizons = bar.prints, self.horizons
         if self._waiting and not self._settle(bar):
             return
         level, inside = prints.levels.item(MARKET), bar.returns.item(MARKET)
@@ -48,13 +48,11 @@ class MarketMoves(Watch):
                 size=move.size,
                 price=bar.prices.item(MARKET) / (math.exp(inside) if at_open else 1.0),
                 status="supported" if at_open else prints.status(MARKET),
-                **{
-                    "since_close": each.size - (inside if at_open else 0)
-                    for each in horizons.moves.since_close()
-                },
                 **horizons.fields(report, bar, typical_day),
                 **self._book.over(move.since, move.until),
             )
+            for whole in horizons.moves.since_close():
+                event["since_close"] = whole.size - (inside if at_open else 0.0)
             if event["status"] != "supported":
                 self.unsettled.add(MARKET, event)
         if not math.isnan(inside):
@@ -63,20 +61,20 @@ class MarketMoves(Watch):
             self._describe_jump(bar.market_jump, bar, typical_day)
 
     def on_session_close(self, session: Session, out: Output) -> None:
-        self._horizons.close_session()
+        self.horizons.close_session()
 
     def _settle(self, bar: Bar) -> bool:
         """Whether this bar has judged the market's last price."""
         confirmed, retracted = bar.prints.verdicts
         for suspect in retracted:
             if suspect["column"] == MARKET:
-                self._horizons.moves.withdraw(suspect["end"], suspect["size"])
-                self._horizons.moves.forget_report(suspect["end"])
+                self.horizons.moves.withdraw(suspect["end"], suspect["size"])
+                self.horizons.moves.forget_report(suspect["end"])
         self._waiting = not any(suspect["column"] == MARKET for suspect in (*confirmed, *retracted))
         return not self._waiting
 
     def _describe_jump(self, jump: Event, bar: Bar, typical_day: float) -> None:
-        moves = self._horizons.moves
+        moves = self.horizons.moves
         jump |= jsonable(
             {
                 **in_typical_days(jump["size"], typical_day),

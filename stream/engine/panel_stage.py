@@ -18,6 +18,7 @@ from .grid import Grid, Segment
 from .history import History
 from .inbox import Inbox
 from .interfaces import MARKET, Analysis, Bar, Named, Panel, Records, first_symbols
+from .late_moves import LateMoves
 from .market_jumps import MarketJumps
 from .market_moves import MarketMoves
 from .output import MarketBar, Output, jsonable
@@ -56,10 +57,12 @@ class PanelStage(Stateful):
         self._screen, self._typical, self._unsettled = shared
         self._every, self._sampled = bars_per_sample(grid), 0
         self.book = BookMoves(self.panel, shared)
+        moves = MarketMoves(self.panel, shared, self.book)
+        self._late = LateMoves(moves)
         watches = [
             MarketJumps(self.panel, shared),
             self.book,
-            MarketMoves(self.panel, shared, self.book),
+            moves,
             AssetJumps(self.panel, shared),
         ]
         others = [
@@ -113,6 +116,15 @@ class PanelStage(Stateful):
             self._had_prices |= stop > position
             position = stop
             self._close_bar(end, segment, prints, records, out)
+            if not self._late.is_idle:
+                self._late.update(end, out)
+        return out
+
+    def take_late(self, records: Records) -> Output:
+        """Report the large moves in the market's late ticks, as soon as their bars have closed."""
+        out = Output()
+        self._late.add(records)
+        self._late.update(self.closed, out)
         return out
 
     def typical_day(self) -> float:

@@ -21,17 +21,20 @@ class Unsettled(Stateful):
 
     def settle(self, verdicts: Verdicts, symbols: list[str], end: int, out: Output) -> None:
         for suspect in verdicts.retracted:
-            reason = (
-                f"the next price of {symbols[suspect['column']]} undid the move, and nothing supported it"
-            )
             for event in self._events.pop(str(suspect["column"]), ()):
-                _emit(out, "retraction", end, event, retracts=event["id"], reason=reason)
+                retract(out, end, event, symbols[suspect["column"]])
         for suspect in verdicts.confirmed:
             for event in self._events.pop(str(suspect["column"]), ()):
                 if event["status"] == "doubtful":
                     _emit(out, "confirmation", end, event, confirms=event["id"])
 
 
-def _emit(out: Output, kind: str, end: int, event: dict[str, Any], **fields: str) -> None:
+def retract(out: Output, end: int, event: Event, symbol: str) -> None:
+    """Take back an event that rested on a print of `symbol`."""
+    reason = f"the next price of {symbol} undid the move, and nothing supported it"
+    _emit(out, "retraction", end, event, retracts=event["id"], reason=reason)
+
+
+def _emit(out: Output, kind: str, end: int, event: Event, **fields: str) -> None:
     about = {"event_type": event["type"], "event_ts": event["ts"], "size": event["size"]}
     out.emit(kind, end, event["symbol"], key=event["id"], **fields, **about)

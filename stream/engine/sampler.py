@@ -10,7 +10,7 @@ from ...operators.core.state import Stateful
 from ...operators.detection.median import small_median
 from .counts import DUPLICATE, LATE, OUT_OF_HOURS, USED
 from .grid import Grid, Segment
-from .interfaces import Records
+from .interfaces import MARKET, Records
 from .validation import Columns, Symbols
 
 _RECENT = 5
@@ -35,6 +35,8 @@ BAR = np.dtype(
         ("amends", "i4"),
     ]
 )
+LATE_TICK = 2
+"""As `amends`: a tick that came after its bar had closed. It has no price if a newer one came before it."""
 _OPEN_BAR = np.dtype(
     [
         ("end", "i8"),
@@ -63,9 +65,11 @@ class Sampler(Stateful):
         self._open = np.concatenate([self._open, np.zeros(width - len(self._open), _OPEN_BAR)])
 
     def update(
-        self, ticks: Columns, newest: int, watermark: int, counts: Ints
+        self, ticks: Columns, newest: int, ceiling: int, watermark: int, counts: Ints
     ) -> tuple[Records, list[tuple[Columns, Segment]]]:
         """Sample ticks of a source whose clock stood at `newest`, overwriting their arrays.
+
+        Only the market's ticks move that clock past `ceiling`.
 
         Returns finished bars, and the ticks that are in hours and in order, in runs by segment.
         """
@@ -73,7 +77,7 @@ class Sampler(Stateful):
         grid.cover(int(ts.min()), int(ts.max()))
         records = np.empty(len(ts), BAR)
         runs = np.empty((len(ts) + 1, 2), np.int64)
-        clock = (grid.opens, grid.closes, grid.interval, self._lateness, newest, watermark)
+        clock = (grid.opens, grid.closes, grid.interval, self._lateness, newest, ceiling, watermark)
         made, run_count = _sample(symbol, ts, price, *clock, self._open, counts, records, runs)
         bounds = runs[: run_count + 1].tolist()
         return records[:made].copy(), [
@@ -94,8 +98,9 @@ class Sampler(Stateful):
         """The time up to which a symbol's ticks are duplicates."""
         return int(self._open["seen_until"][symbol]) if symbol < len(self._open) else 0
 
-    def has_seen(self, symbol: int) -> bool:
-        return symbol < len(self._open) and bool(self._open["at"][symbol])
+    def latest(self, symbol: int) -> int:
+        """The time of a symbol's latest tick within hours; 0 before any."""
+        return self._open["at"].item(symbol) if symbol < len(self._open) else 0
 
 
 @njit(cache=True)
@@ -113,6 +118,16 @@ def _close(bars: np.ndarray, symbol: _Index, interval: int, records: np.ndarray,
     record["first"] = bar["opening"]
     record["opening"] = bar["opening"] if 0 < bar["opened_at"] < bar["at"] else np.nan
     bar["count"] = 0
+
+
+@njit(cache=True)
+def _lone(
+    records: np.ndarray, made: _Index, symbol: _Index, ts: int, price: float, end: int, amends: _Index
+) -> None:
+    record = records[made]
+    record["ts"], record["at"], record["symbol"], record["amends"] = end, ts, symbol, amends
+    record["last"], record["median"], record["opening"] = price, np.nan, np.nan
+    record["first"], record["settled"] = price, np.nan
 
 
 @njit(cache=True)
@@ -135,6 +150,7 @@ def _sample(
     interval: int,
     lateness: int,
     newest: int,
+    ceiling: int,
     watermark: int,
     bars: np.ndarray,
     counts: Ints,
@@ -147,6 +163,8 @@ def _sample(
     for i in range(len(times)):
         symbol, ts, price = np.int64(symbols[i]), times[i], prices[i]
         newest = max(newest, ts)
+        if symbol == MARKET:
+            ceiling = max(ceiling, ts)
         if not start < ts <= end:
             while segment > 0 and closes[segment - 1] >= ts:
                 segment -= 1
@@ -162,16 +180,15 @@ def _sample(
         if ts <= bar["seen_until"]:
             counts[DUPLICATE] += 1
             continue
-        if end <= watermark or end < newest - lateness:
+        if end <= watermark or end < min(newest, ceiling) - lateness:
             counts[LATE] += 1
+            _lone(records, made, symbol, ts, price if ts > bar["at"] else np.nan, end, np.int64(LATE_TICK))
+            made += 1
             continue
         used += 1
         if ts < bar["at"]:
             if end < bar["end"]:
-                record = records[made]
-                record["ts"], record["at"], record["symbol"], record["amends"] = end, ts, symbol, 1
-                record["last"], record["median"], record["opening"] = price, np.nan, np.nan
-                record["first"], record["settled"] = price, np.nan
+                _lone(records, made, symbol, ts, price, end, np.int64(1))
                 made += 1
             continue
         if end != bar["end"]:

@@ -1,6 +1,6 @@
 """The per-symbol half of the engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from .counts import DUPLICATE, FUTURE, LATE, OUTCOMES, USED
 from .grid import Grid
 from .interfaces import MARKET, Named, Records, TickOperator
 from .output import Output
-from .sampler import Sampler
+from .sampler import LATE_TICK, Sampler
 from .ticks import Ticks
 from .validation import Columns, TickValidator
 from .warning import WARNING, EarlyWarning
 
 BARS, WARNINGS = "bars", "warnings"
+_NO_CEILING = 2**63 - 1
 
 
 class Handover(NamedTuple):
@@ -51,6 +52,10 @@ class TickStage(Stateful):
         self._warning = EarlyWarning(settings, grid)
         self._operators = Named([part(settings, grid) for part in parts if issubclass(part, TickOperator)])
         self._outbox: dict[str, list[Records]] = {}
+        self.ceiling = _NO_CEILING
+        """Set by a live run: other symbols' ticks make none late by being stamped after this time."""
+        self.on_late: Callable[[Records], None] = lambda records: None
+        """Given the late ticks, as records of bars."""
         self._widen()
 
     def set_state(self, state: State) -> None:
@@ -75,17 +80,26 @@ class TickStage(Stateful):
     @property
     def has_market(self) -> bool:
         """Whether the market has had a tick within hours."""
-        return self._sampler.has_seen(MARKET)
+        return self.market_at > 0
+
+    @property
+    def market_at(self) -> int:
+        """The time of the market's latest tick within hours."""
+        return self._sampler.latest(MARKET)
 
     @property
     def newest(self) -> int:
         """The latest confirmed time of any source; 0 before any."""
         return self._validator.newest_of_all
 
+    def knows(self, symbol: str) -> bool:
+        """Whether `symbol` has a number."""
+        return symbol in self._validator.numbers
+
     def has_seen(self, symbol: str) -> bool:
         """Whether `symbol` has had a tick within hours."""
         number = self._validator.numbers.get(symbol)
-        return number is not None and self._sampler.has_seen(number)
+        return number is not None and self._sampler.latest(number) > 0
 
     def watermark(self, source: int) -> int:
         """`source` has no more ticks for the bars that end at or before this time."""
@@ -159,7 +173,11 @@ class TickStage(Stateful):
             self._widen()
         if not len(ticks[0]):
             return
-        bars, runs = self._sampler.update(ticks, newest, self.closed, self._counts)
+        late = self._counts[LATE]
+        bars, runs = self._sampler.update(ticks, newest, self.ceiling, self.closed, self._counts)
+        if self._counts[LATE] > late:
+            self.on_late(bars[is_late := bars["amends"] == LATE_TICK])
+            bars = bars[~is_late]
         self._post(BARS, bars)
         rows = (
             np.flatnonzero((bars["symbol"] == MARKET) & (bars["amends"] == 0)).tolist() if len(bars) else []

@@ -10,7 +10,7 @@ from ...operators.core.state import Stateful
 from ...operators.detection.large_moves import LargeMoves, Pause, Report
 from ...operators.detection.typical_day import TypicalDay
 from ..times import HOUR, MINUTE, format_time
-from .grid import Grid
+from .grid import Grid, Session
 from .interfaces import Analysis, Bar, Panel
 from .output import make_id
 from .retractions import Unsettled
@@ -28,6 +28,16 @@ class Shared(NamedTuple):
     typical: TypicalDay
     """Of every symbol, up to the bar before."""
     unsettled: Unsettled
+
+
+class Span(NamedTuple):
+    """The part of a bar up to some tick. The fields mean what they do in `Bar`."""
+
+    start: int
+    end: int
+    session: Session
+    thin: bool
+    opens_segment: bool = False
 
 
 class Watch(Analysis):
@@ -87,7 +97,7 @@ class Horizons(Stateful):
         """Whether the next price is the first after a night or a break."""
         return 0 < self.moves.latest <= self._screen.check.resumed_at
 
-    def update(self, bar: Bar, level: float, inside: float, typical_day: float) -> list[Report]:
+    def update(self, bar: Bar | Span, level: float, inside: float, typical_day: float) -> list[Report]:
         """Take the log price at the bar's end, of which `inside` came since its opening price, if known."""
         moves, session, reports = self.moves, bar.session, []
         after_thin = self._extended and not bar.thin and moves.latest <= session.open
@@ -112,7 +122,7 @@ class Horizons(Stateful):
     def close_session(self) -> None:
         self._day += 1
 
-    def fields(self, report: Report, bar: Bar, typical_day: float) -> dict[str, Any]:
+    def fields(self, report: Report, bar: Bar | Span, typical_day: float) -> dict[str, Any]:
         """What `market_move` and `book_move` have in common."""
         move = report.move
         # A release hours ago is not what a day's move falls on.

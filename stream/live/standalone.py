@@ -45,6 +45,8 @@ class TickSource:
             if self._search:
                 self._search.note(ticks, batch.place.topic)
             yield self._feed.feed(batch, ticks), batch.produced_at
+        if (late := self._feed.late.of_market()) is not None:
+            yield self._engine.panel.take_late(late), None
         self.produced_at = max((batch.produced_at for batch in batches), default=None)
 
     def watermark(self) -> int:

@@ -8,10 +8,13 @@ from ...engine.output import Output
 from ...engine.tick_stage import TickStage
 from ...engine.ticks import Ticks
 from ...settings import Settings
+from ...times import LATEST
 from ..context import Context
 from .advice import FeedAdvice
+from .late import LateTicks
+from .new_symbols import NewSymbols
 from .reader import Batch, Gap
-from .watermarks import IdleWatermarks, Throttle
+from .watermarks import IdleWatermarks, MarketClock, Throttle
 
 
 class TickFeed:
@@ -33,6 +36,11 @@ class TickFeed:
         self.skipped: Counter[str] = Counter(saved["skipped"] if saved else {})
         self._throttle = Throttle(settings)
         self._idle: set[int] = set()
+        self._lateness, self._clock = settings.lateness, MarketClock(settings)
+        self.late = LateTicks(stage, context.status, enabled=not context.until_caught_up)
+        self._new_symbols = NewSymbols(settings, stage, context.status, self.skipped)
+        if saved and "new_symbols" in saved:  # Format version 1 held none back.
+            self._new_symbols.set_state(saved["new_symbols"])
         topic, offsets = context.names.ticks, context.start
         if saved and saved["topic"] == topic:
             offsets = saved["offsets"]
@@ -55,9 +63,13 @@ class TickFeed:
 
     def feed(self, batch: Batch, ticks: Ticks) -> Output:
         """Returns early warnings."""
-        before = self._stage.watermark(batch.partition)
-        out = self._stage.feed(ticks, batch.partition)
-        after = self._stage.watermark(batch.partition)
+        stage = self._stage
+        before, market_at = stage.watermark(batch.partition), stage.market_at
+        stage.ceiling = self._market_time()
+        out = stage.feed(self._new_symbols.admit(ticks), batch.partition)
+        after = stage.watermark(batch.partition)
+        if (latest := max(stage.market_at, self.late.market_at)) > market_at:
+            self._clock.note(batch.partition, latest, batch.seen_at)
         self.idleness.note(batch.partition, after, batch.produced_at, batch.seen_at)
         self._advice.note(batch, ticks, before, after)
         self._throttle.note(batch.partition, len(ticks))
@@ -68,12 +80,23 @@ class TickFeed:
         reader = self.reader
         own = {partition: self._stage.watermark(partition) for partition in reader.partitions}
         patience = self.idleness.patience
-        idle = self.idleness.idle({partition: reader.drained_at(partition, patience) for partition in own})
+        drained_at = {partition: reader.drained_at(partition, patience) for partition in own}
+        idle = self.idleness.idle(drained_at)
         self._context.status.faults["idle_partition"] += len(idle.keys() - self._idle)
         self._idle = set(idle)
+        if not self._context.until_caught_up:
+            others = {
+                partition: at for partition, at in drained_at.items() if partition != self._clock.partition
+            }
+            own = self.idleness.without_lag(own, others)
         watermark = self.idleness.watermark(own, idle)
+        if self._clock.partition not in idle or len(idle) < len(own):
+            watermark = min(watermark, self._market_time() - self._lateness - 1)
         reader.hold(self._throttle.too_far(own, watermark))
         return watermark
+
+    def _market_time(self) -> int:
+        return LATEST if self._context.until_caught_up else self._clock.read(time.time())
 
     def gaps(self) -> Output:
         """A `feed_problem` for each stretch of offsets that was gone."""
@@ -91,6 +114,7 @@ class TickFeed:
             "offsets": self.reader.get_state(),
             "skipped": dict(self.skipped),
             "idleness": self.idleness.get_state(),
+            "new_symbols": self._new_symbols.get_state(),
         }
 
 

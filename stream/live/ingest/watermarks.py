@@ -5,9 +5,11 @@ from collections.abc import Mapping
 
 from ....operators.core.state import Stateful
 from ...settings import Settings
-from ...times import MINUTE, SECOND
+from ...times import LATEST, MINUTE, SECOND
 
 _NEAR = 5 * MINUTE
+# Seconds. With `idle_after` and `lateness` as they are by default, no partition holds a bar for ten.
+_GRACE = 2.0
 
 
 class IdleWatermarks(Stateful):
@@ -19,6 +21,9 @@ class IdleWatermarks(Stateful):
     - on an old tape, to where the leader stood `idle_after` earlier, since a burst after a pause
       reaches one partition before another;
     - on a live feed, to where the leader stands; and when all are idle, on with the wall clock.
+
+    Messages that bring no later time soon stop counting. On a live feed, a partition whose producer
+    keeps lagging the leader is waited for only a little longer than an idle one, unless it is the market's.
     """
 
     saved = ("delay",)
@@ -28,6 +33,8 @@ class IdleWatermarks(Stateful):
         self._lateness = settings.lateness
         self._started = now
         self._heard: dict[int, float] = {}
+        self._moved: dict[int, float] = {}
+        self._lagging: dict[int, float] = {}  # since when
         self._trails: dict[int, tuple[list[float], list[int]]] = {}
         self.lead = 0
         """The furthest watermark of any partition."""
@@ -42,13 +49,14 @@ class IdleWatermarks(Stateful):
 
     def note(self, partition: int, watermark: int, produced_at: float, seen_at: float) -> None:
         """A partition's messages, which the broker was seen to hold at `seen_at`, led to `watermark`."""
-        self._heard[partition] = seen_at
         times, watermarks = self._trails.setdefault(partition, ([], []))
         if not watermarks or watermark > watermarks[-1]:
             times.append(max(seen_at, times[-1]) if times else seen_at)
             watermarks.append(watermark)
+            self._moved[partition] = seen_at
             if (stale := bisect_right(times, seen_at - 2 * self.patience) - 1) > 64:
                 del times[:stale], watermarks[:stale]
+        self._heard[partition] = min(seen_at, self._moved.setdefault(partition, seen_at) + _GRACE)
         if watermark > self.lead:
             self.lead = watermark
             # Some producers stamp a record with the tape's time, so only arrival can prove a feed live.
@@ -71,13 +79,55 @@ class IdleWatermarks(Stateful):
             return min(own.values())
         confirmed = min(idle.values())
         floor = self._lead_at(confirmed - self.patience if self.delay is None else confirmed)
+        if self.delay is not None:  # A producer whose clock is ahead must not close bars early.
+            floor = min(floor, int(confirmed * SECOND) - self._lateness)
         if self.delay is not None and len(idle) == len(own):
             floor = max(floor, int((confirmed - self.patience) * SECOND) - self.delay)
         return min(max(mark, floor) if partition in idle else mark for partition, mark in own.items())
 
+    def without_lag(self, own: Mapping[int, int], drained_at: Mapping[int, float | None]) -> dict[int, int]:
+        """`own` watermarks, with those of `drained_at` lifted that have been read and still lag."""
+        lifted = dict(own)
+        for partition, moment in drained_at.items():
+            if moment is None or self.delay is None:
+                continue
+            due = int((moment - _GRACE) * SECOND) - self.delay
+            if own[partition] >= due:
+                self._lagging.pop(partition, None)
+            elif moment - self._lagging.setdefault(partition, moment) >= self.patience:
+                lifted[partition] = max(own[partition], due - int(self.patience * SECOND))
+        return lifted
+
     def _lead_at(self, moment: float) -> int:
         reached = ((bisect_right(times, moment), marks) for times, marks in self._trails.values())
         return max((marks[count - 1] for count, marks in reached if count), default=0)
+
+
+class MarketClock:
+    """The time on the market's own feed: that of its latest tick, running on with the wall clock.
+
+    On a live feed no other symbol's time counts beyond it. So a producer whose clock is ahead, or who
+    is merely quicker than the market's, does not make the market's ticks late.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._patience = 2 * (settings.interval or MINUTE) + MINUTE
+        self.partition: int | None = None
+        """Where the market's ticks last came from."""
+        self._latest = 0
+        self._lag: int | None = None
+
+    def note(self, partition: int, ts: int, seen_at: float) -> None:
+        if ts > self._latest:
+            lag = int(seen_at * SECOND) - ts
+            self.partition, self._latest, self._lag = partition, ts, lag if lag <= _NEAR else None
+
+    def read(self, now: float) -> int:
+        """The end of time, unless the feed is live. A market long silent is waited for no more."""
+        if self._lag is None:
+            return LATEST
+        time = max(int(now * SECOND) - self._lag, self._latest)
+        return time if time - self._latest < self._patience else max(time, int(now * SECOND))
 
 
 _BARS_AHEAD = 30

@@ -13,6 +13,9 @@ from ...state.migrations import load
 # With the longest symbols and records, a message still stays under Kafka's default limit.
 _ROWS = 2000
 
+LATE = "late"
+"""The name, among a handover's records, of the market's late ticks."""
+
 
 class Cursor(NamedTuple):
     """Where a worker stood when it sent a message."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....operators.core.state import State, copy_plain
 from ...engine.engine import Engine
+from ...engine.interfaces import MARKET
 from ...engine.output import Event, Output
 from ...engine.tick_stage import BARS
 from ...kafka.transactions import TransactionalWriter
@@ -30,7 +31,7 @@ from ..ingest.watermarks import Throttle
 from ..loop import MonitorLoop
 from ..publish.delivery import Delivery
 from .group import GroupMember, run_assigned_partitions
-from .messages import BarMessage, unpack
+from .messages import LATE, BarMessage, unpack
 from .progress import Progress
 from .snapshots import Snapshots
 from .topics import PANEL_STATE, agree, ensure_topics, last_message, read_message
@@ -94,7 +95,7 @@ class BarSource:
             self._context.status.messages += len(batch.records)
             for record in batch.records:
                 if events := self._take(batch.partition, record.value or b""):
-                    yield Output(events), states[batch.partition].report["produced_at"]
+                    yield Output(events), states[batch.partition].report.get("produced_at")
             self.produced_at = states[batch.partition].report.get("produced_at")
 
     @property
@@ -165,6 +166,9 @@ class BarSource:
         if (bars := message.handover.records.get(BARS)) is not None:
             self._throttle.note(partition, len(bars))
             self._count_late(bars["ts"])
+        if (late := message.handover.records.pop(LATE, None)) is not None:
+            late["symbol"] = MARKET
+            message.events.extend(self._panel.take_late(late).events)
         self._panel.accept(message.handover)
         self._seen.update(message.handover.symbols)
         state.watermark = max(state.watermark, message.handover.watermark)

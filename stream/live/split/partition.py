@@ -19,7 +19,7 @@ from ..checkpoints import Checkpoints
 from ..context import Context
 from ..ingest.reader import Batch
 from ..ingest.tick_feed import TickFeed
-from .messages import BarMessage, Cursor, pack
+from .messages import LATE, BarMessage, Cursor, pack
 from .progress import Position, Progress
 from .snapshots import Snapshots
 
@@ -101,6 +101,7 @@ class PartitionWorker:
                     if cut < len(batch.records):
                         beyond.append(batch._replace(records=batch.records[cut:]))
             self._stage.advance(goal.watermark)
+            self._feed.late.of_market()  # They have been sent.
             self._cursor = goal
         return beyond
 
@@ -141,10 +142,14 @@ class PartitionWorker:
                 self._followed[partition] = position
                 self._feed.idleness.note(partition, *position)
         watermark = self._feed.watermark()
-        if out.events or watermark >= self._next_end:
+        late = self._feed.late.of_market()
+        if out.events or late is not None or watermark >= self._next_end:
             self._next_end = self._grid.next_end(watermark) if watermark else 1
             self._cursor = Cursor(self._cursor.sequence + 1, self._offset, watermark)
-            messages = self._messages(self._stage, self._stage.advance(watermark, out), out)
+            handover = self._stage.advance(watermark, out)
+            if late is not None:
+                handover.records[LATE] = late
+            messages = self._messages(self._stage, handover, out)
             if self._produced_at:
                 own = self._stage.watermark(self._partition)
                 messages.append(self._progress.message(self._partition, own, self._produced_at))

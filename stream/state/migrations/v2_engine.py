@@ -73,7 +73,7 @@ def _watch_large_moves(panel: dict[str, Any]) -> None:
     if len(levels) and levels[0] == 0:
         moves = {"sessions": 0, "_day": 0, "_times": [closed], "_levels": [0.0], "_sizes": [], "_records": {}}
         moves |= {"_high": [closed, 0.0], "_low": [closed, 0.0], "_close": [], "_reports": []}
-        panel["analyses"]["market_moves"] = {"_horizons": {"moves": moves, "_day": 0}, "_waiting": False}
+        panel["analyses"]["market_moves"] = {"horizons": {"moves": moves, "_day": 0}, "_waiting": False}
 
 
 def _retractable_alerts(alerts: dict[str, Any]) -> None:

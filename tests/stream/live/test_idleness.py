@@ -1,6 +1,6 @@
 """The watermark across partitions, on a clock that the test sets."""
 
-from jumpwatch.stream.live.ingest.watermarks import IdleWatermarks, Throttle
+from jumpwatch.stream.live.ingest.watermarks import IdleWatermarks, MarketClock, Throttle
 from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.times import DAY, MINUTE, SECOND
 
@@ -70,3 +70,36 @@ def test_only_a_partition_far_ahead_in_both_bars_and_ticks_is_paused():
     own = {0: OLD, 1: OLD + 5 * MINUTE, 2: OLD + DAY, 3: OLD + DAY}
     assert throttle.too_far(own, OLD) == [2]
     assert throttle.too_far(own, OLD + DAY) == []
+
+
+def test_a_partition_that_only_repeats_an_old_time_becomes_idle():
+    idleness = IdleWatermarks(Settings(), NOW)
+    for second in range(8):
+        idleness.note(0, LIVE + (second - 2) * SECOND, NOW + second, NOW + second)
+        idleness.note(1, LIVE - MINUTE, NOW + second, NOW + second)
+    own = {0: LIVE + 5 * SECOND, 1: LIVE - MINUTE}
+    assert watermark(idleness, own, [NOW + 6, NOW + 6]) == LIVE - MINUTE
+    assert watermark(idleness, own, [NOW + 7, NOW + 7]) == LIVE + 5 * SECOND
+
+
+def test_a_lagging_producer_holds_a_bar_for_under_ten_seconds_and_a_backlog_is_waited_for():
+    idleness = IdleWatermarks(Settings(), NOW)
+    for second in range(6):
+        own = {0: LIVE + (second - 2) * SECOND, 1: LIVE + (second - 32) * SECOND, 2: OLD}
+        idleness.note(0, own[0], NOW + second, NOW + second)
+        lifted = idleness.without_lag(own, {1: NOW + second, 2: None})
+        assert lifted == own | ({1: LIVE - 4 * SECOND} if second == 5 else {})
+
+
+def test_an_idle_partition_does_not_follow_a_clock_that_is_ahead():
+    idleness = IdleWatermarks(Settings(), NOW - 60)
+    idleness.note(0, LIVE + 28 * SECOND, NOW, NOW)
+    assert watermark(idleness, {0: LIVE + 28 * SECOND, 1: 0}, [NOW, NOW]) == LIVE - 2 * SECOND
+
+
+def test_the_markets_clock_runs_on_from_its_last_tick_on_a_live_feed_only():
+    clock = MarketClock(Settings())
+    clock.note(0, OLD, NOW)
+    assert clock.read(NOW) > LIVE + 1000 * DAY
+    clock.note(0, LIVE - 10 * SECOND, NOW)
+    assert [clock.read(NOW + wait) - LIVE for wait in (4, 600)] == [-6 * SECOND, 600 * SECOND]

@@ -1,0 +1,70 @@
+"""Late ticks on a live feed: naming their symbols, and keeping the market's for the panel."""
+
+import logging
+import time
+from collections import Counter
+
+import numpy as np
+
+from ...engine.interfaces import MARKET, Records
+from ...engine.tick_stage import TickStage, joined
+from ...observe.status import Status
+from ...times import HOUR, SECOND
+
+log = logging.getLogger(__name__)
+
+_TROUBLE = "late_ticks"
+# Seconds. A symbol is named once its ticks have been late in two bars, no further apart than this.
+_MEMORY = 660.0
+_MOST_NAMED = 5
+
+
+class LateTicks:
+    """Takes a tick stage's late ticks. Those of an old tape are only counted, as a replay would."""
+
+    def __init__(self, stage: TickStage, status: Status, enabled: bool) -> None:
+        self._stage, self._status = stage, status
+        self._market: list[Records] = []
+        self._last: dict[int, tuple[int, float]] = {}  # by symbol, its last late bar and the time then
+        self._named: Counter[str] = Counter()
+        self._clear_at = 0.0
+        self.market_at = 0
+        """The time of the market's latest late tick."""
+        if enabled:
+            stage.on_late = self._take
+
+    def of_market(self) -> Records | None:
+        """The market's, since the last call."""
+        if self._named and time.monotonic() > self._clear_at:
+            self._named.clear()
+            self._status.troubles.pop(_TROUBLE, None)
+        parts, self._market = self._market, []
+        return joined(parts) if parts else None
+
+    def _take(self, records: Records) -> None:
+        if time.time_ns() - max(self._stage.closed, self._stage.newest) > HOUR:
+            return
+        if len(market := records[(records["symbol"] == MARKET) & (records["last"] > 0)]):
+            self._market.append(market)
+            self.market_at = max(self.market_at, int(market["at"].max()))
+        now, behind, before = time.monotonic(), 0, set(self._named)
+        for symbol, first in zip(
+            *(part.tolist() for part in np.unique(records["symbol"], return_index=True)), strict=True
+        ):
+            end, (last, then) = records["ts"].item(first), self._last.get(symbol, (0, -np.inf))
+            self._last[symbol] = end, now
+            if end > last and now - then < _MEMORY:
+                self._named[self._stage.symbols[symbol]] += 1
+                behind, self._clear_at = (
+                    max(behind, self._stage.newest - records["at"].item(first)),
+                    now + _MEMORY,
+                )
+        if self._named.keys() - before:
+            names = ", ".join(repr(name) for name, _ in self._named.most_common(_MOST_NAMED))
+            more = f" and {len(self._named) - _MOST_NAMED} more" * (len(self._named) > _MOST_NAMED)
+            self._status.troubles[_TROUBLE] = said = (
+                f"ticks of {names}{more} keep coming after their bars have closed, about "
+                f"{behind / SECOND:.0f} s behind the feed, and enter no estimate; check their producer's "
+                "clock and delay, or raise lateness"
+            )
+            log.warning("%s", said)

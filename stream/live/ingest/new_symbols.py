@@ -1,0 +1,89 @@
+"""Keeping a flood of junk symbols out of the engine, where each would hold memory for good."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....operators.core.arrays import Bools, widened
+from ....operators.core.state import Stateful
+from ...engine.tick_stage import TickStage
+from ...engine.ticks import Ticks
+from ...observe.status import Status
+from ...settings import Settings
+
+log = logging.getLogger(__name__)
+
+FREE = 1000
+"""Symbols that are taken on at their first tick."""
+_MOST_HELD = 20_000
+_OUTCOME, _TROUBLE = "lone_symbol", "symbol_limit"
+
+
+class NewSymbols(Stateful):
+    """Beyond the first thousand symbols, holds a new one's first tick until a later one shows that it trades.
+
+    A tick counts as `lone_symbol` while it is held, and for good if no other comes.
+    """
+
+    saved = ("_held",)
+
+    def __init__(self, settings: Settings, stage: TickStage, status: Status, skipped: Counter[str]) -> None:
+        self._stage, self._status, self._skipped, self._limit = stage, status, skipped, settings.max_symbols
+        self._wanted = {*settings.betas.positions, *settings.betas.quantities, *settings.alerts.symbols}
+        self._held: dict[str, list] = {}  # by symbol, the time and price
+        self._names: Sequence[str] = ()
+        self._known: Bools = np.empty(0, np.bool_)
+        self._has_warned = False
+
+    def admit(self, ticks: Ticks) -> Ticks:
+        """`ticks` without those that are held, and with those that are held no longer."""
+        if ticks.names is not self._names:
+            self._names, self._known = ticks.names, np.empty(0, np.bool_)
+        known = self._known = widened(self._known, len(ticks.names), False)
+        rows = np.flatnonzero(~known[ticks.codes])
+        if not len(rows):
+            return ticks
+        ts, price, copies = ticks.ts, ticks.price, np.ones(len(ticks), np.int64)
+        released, count = {}, len(self._stage.symbols)
+        for row, code in zip(rows.tolist(), ticks.codes[rows].tolist(), strict=True):
+            name = ticks.names[int(code)]
+            if known[code] or self._stage.knows(name):
+                pass
+            elif count >= self._limit:
+                self._report_limit(name)
+            elif count < FREE or name in self._wanted:
+                count += 1
+            elif name in self._held and ts[row] > self._held[name][0]:
+                released[row], copies[row], count = self._held.pop(name), 2, count + 1
+                self._skipped[_OUTCOME] -= 1
+            else:
+                self._hold(name, ts.item(row), price.item(row))
+                copies[row] = 0
+                continue
+            known[code] = True
+        admitted, places = ticks[np.repeat(np.arange(len(ticks)), copies)], np.cumsum(copies) - 2
+        for row, first in released.items():
+            admitted.ts[places[row]], admitted.price[places[row]] = first
+        return admitted
+
+    def _hold(self, name: str, ts: int, price: float) -> None:
+        self._held[name] = [ts, price]
+        self._skipped[_OUTCOME] += 1
+        if len(self._held) > _MOST_HELD:
+            # In bulk, since taking a dict's first key again and again is slow.
+            self._held = dict(list(self._held.items())[_MOST_HELD // 4 :])
+            if not self._has_warned:
+                self._has_warned = True
+                log.warning(
+                    "thousands of symbols have come with one tick each, such as %r; they are skipped", name
+                )
+
+    def _report_limit(self, name: str) -> None:
+        if _TROUBLE not in self._status.troubles:
+            self._status.troubles[_TROUBLE] = said = (
+                f"the ticks of {name!r} and any later new symbol are skipped, since {self._limit:,} symbols "
+                "are known; raise max_symbols, or filter the topic"
+            )
+            log.error("%s", said)
