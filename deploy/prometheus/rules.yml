@@ -7,7 +7,7 @@ groups:
         expr: |
           absent(
             (jumpwatch_active == 1)
-            and on (job, instance) (jumpwatch_ready == 1)
+            and on (job, instance) (jumpwatch_ready == 1 or jumpwatch_blind == 1)
             and on (job, instance) jumpwatch_info{role=~"all|panel"}
           )
         for: 2m
@@ -22,12 +22,32 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is down or not ready"
 
+      # The watchdog has already waited, and knows the calendar and the feed's usual quiet.
       - alert: JumpwatchBarsOverdue
-        expr: time() - jumpwatch_next_bar_timestamp_seconds > 120
-        for: 3m
+        expr: jumpwatch_problem{kind=~"feed|backlog|bars|worker"} == 1
+        keep_firing_for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} is behind the market: the feed has stopped, or there is a backlog"
+          summary: "{{ $labels.instance }} is behind the market: {{ $labels.kind }}; its /readyz has the mend"
+
+      - alert: JumpwatchCannotPage
+        expr: jumpwatch_problem{severity="critical", kind!~"feed|backlog|bars|worker"} == 1
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot page: {{ $labels.kind }}; its /readyz has the mend"
+
+      - alert: JumpwatchColdStart
+        expr: jumpwatch_problem{kind="cold_start"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is warming up, and cannot yet alert on jumps or on large moves"
+
+      - alert: JumpwatchNeedsAttention
+        expr: jumpwatch_problem{severity="warning", kind!="cold_start"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} still pages, but has a problem: {{ $labels.kind }}"
 
       - alert: JumpwatchSinkFailing
         expr: jumpwatch_sink_up == 0 and jumpwatch_sink_waiting_alerts > 0

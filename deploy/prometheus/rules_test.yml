@@ -49,19 +49,12 @@ tests:
   - name: a monitor that falls behind
     interval: 1m
     input_series:
-      - {series: 'jumpwatch_next_bar_timestamp_seconds{instance="a"}', values: 60+60x4 300x25}
       - {series: 'jumpwatch_caught_up{instance="a"}', values: 1x4 0x25}
       - {series: 'jumpwatch_active{instance="a"}', values: 1x30}
       - {series: 'jumpwatch_caught_up{instance="standby"}', values: 0x30}
       - {series: 'jumpwatch_active{instance="standby"}', values: 0x30}
       - {series: 'jumpwatch_simulations_pending{instance="a"}', values: 50x30}
     alert_rule_test:
-      - {alertname: JumpwatchBarsOverdue, eval_time: 9m, exp_alerts: []}
-      - alertname: JumpwatchBarsOverdue
-        eval_time: 12m
-        exp_alerts:
-          - exp_labels: {severity: critical, instance: a}
-            exp_annotations: {summary: "a is behind the market: the feed has stopped, or there is a backlog"}
       - alertname: JumpwatchLagging
         eval_time: 16m
         exp_alerts:
@@ -72,6 +65,44 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: Simulations are piling up; raise the setting workers}
+
+  - name: what the watchdog finds fires at once, and one cause fires one rule
+    interval: 1m
+    input_series:
+      - {series: 'jumpwatch_problem{instance="a", kind="cold_start", severity="warning"}', values: 1 1 stale}
+      - {series: 'jumpwatch_problem{instance="a", kind="feed", severity="critical"}', values: _ _ 1x3 stale}
+      - {series: 'jumpwatch_problem{instance="a", kind="brokers", severity="critical"}', values: _x9 1x2}
+      - {series: 'jumpwatch_problem{instance="a", kind="late_ticks", severity="warning"}', values: _x9 1x2}
+      - {series: 'jumpwatch_active{instance="a"}', values: 1x12}
+      - {series: 'jumpwatch_info{instance="a", role="all"}', values: 1x12}
+      - {series: 'jumpwatch_ready{instance="a"}', values: 1 1 0x10}
+      - {series: 'jumpwatch_blind{instance="a"}', values: 0 0 1x10}
+    alert_rule_test:
+      - alertname: JumpwatchColdStart
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: cold_start}
+            exp_annotations: {summary: "a is warming up, and cannot yet alert on jumps or on large moves"}
+      - {alertname: JumpwatchNeedsAttention, eval_time: 1m, exp_alerts: []}
+      - {alertname: JumpwatchBarsOverdue, eval_time: 1m, exp_alerts: []}
+      - alertname: JumpwatchBarsOverdue
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, kind: feed}
+            exp_annotations: {summary: "a is behind the market: feed; its /readyz has the mend"}
+      - {alertname: JumpwatchCannotPage, eval_time: 5m, exp_alerts: []}
+      - {alertname: JumpwatchNotWatching, eval_time: 5m, exp_alerts: []}
+      - {alertname: JumpwatchBarsOverdue, eval_time: 10m, exp_alerts: []}
+      - alertname: JumpwatchCannotPage
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, kind: brokers}
+            exp_annotations: {summary: "a cannot page: brokers; its /readyz has the mend"}
+      - alertname: JumpwatchNeedsAttention
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: late_ticks}
+            exp_annotations: {summary: "a still pages, but has a problem: late_ticks"}
 
   - name: a dead sink
     interval: 1m

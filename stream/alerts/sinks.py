@@ -95,7 +95,9 @@ def slack_body(messages: Sequence[Message]) -> dict[str, Any]:
 
 
 def _routed_as(message: Message) -> str:
-    """Alertmanager routes by severity, and a retraction must reach whoever got the alert."""
+    """Alertmanager routes by severity, and a retraction or an all-clear must reach whoever got the alert."""
+    if message.type == "monitor_recovered":
+        return message.events[0]["clears"]
     return message.retracts["severity"] if message.retracts and not message.old else message.severity
 
 

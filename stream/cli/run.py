@@ -40,6 +40,9 @@ EventsTopic = Annotated[
 ]
 RoleOption = Annotated[Role, typer.Option(help="Both stages, one of several tick workers, or their panel.")]
 UntilCaughtUp = Annotated[bool, typer.Option("--until-caught-up", help="Exit at the end of the topic.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Read and print. Write nothing to Kafka, the sinks or the state.")
+]
 
 
 def run(
@@ -52,6 +55,7 @@ def run(
     state_dir: StateFolder = None,
     events_topic: EventsTopic = None,
     until_caught_up: UntilCaughtUp = False,
+    dry_run: DryRun = False,
     role: RoleOption = Role.ALL,
     config: Config = None,
     calendar: CalendarName = None,
@@ -67,8 +71,9 @@ def run(
     """Watch a Kafka topic of ticks, live."""
     # Until the run takes over the signal there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    settings = settings_from(context)
+    # The config's port is production's.
+    settings = settings_from(context, {"server.port": 0} if dry_run and port is None else None)
 
     from ..live.run import run_process
 
-    run_process(settings, role.value, out, state_dir, until_caught_up)
+    run_process(settings, role.value, out, state_dir, until_caught_up, dry_run)

@@ -34,6 +34,8 @@ class Context:
     positions: PositionsFile
     start: State = field(default_factory=dict)
     """The state of a `Reader` of ticks when none is saved; empty means the beginning."""
+    dry_run: bool = False
+    """Nothing may be written to Kafka or the state."""
 
     def read_ticks(self, saved: State, only: Collection[int] | None = None) -> Reader:
         can_decode = self.intake.can_decode if self.intake.registry else None

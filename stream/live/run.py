@@ -32,7 +32,7 @@ from .background import Background, in_time
 from .context import Context
 from .ingest.intake import Intake
 from .ingest.offsets import end_offsets
-from .ingest.setup import load_state, report_setup
+from .ingest.setup import load_state, report_setup, without_sinks
 from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
@@ -51,13 +51,19 @@ async def run_live(
     until_caught_up: bool = False,
     show: Callable[[Sequence[Event]], None] = lambda events: None,
     positions: PositionsFile | None = None,
+    dry_run: bool = False,
 ) -> None:
     """Run in `status.role`, and keep `status` current. Cancel the task to stop cleanly."""
     names = TopicNames(settings)
     if status.role == "ticks" and (out or state_dir):
         raise InputError("a tick worker keeps nothing on disk; give --out and --state-dir to the panel")
+    if dry_run and status.role != "all":
+        raise InputError("tick workers and the panel talk through Kafka; leave out --role for a --dry-run")
+    settings = without_sinks(settings) if dry_run else settings
     async with contextlib.AsyncExitStack() as stack:
-        folder = stack.enter_context(StateDir(state_dir)) if state_dir else None
+        folder = StateDir(state_dir) if state_dir else None
+        if folder and not dry_run:  # A checkpoint is written whole, so reading one needs no lock.
+            stack.enter_context(folder)
         saved: State | None = None
         if folder:
             settings, saved = load_state(folder, settings)
@@ -66,6 +72,7 @@ async def run_live(
         sources = await stack.enter_async_context(Sources(settings.kafka, names, status.role != "all"))
         status.broker_reachable = True
         intake = Intake(settings, status)
+        intake.dead_letters.discards = dry_run
         await intake.check_registry()
         services = await stack.enter_async_context(Services(settings, None, status))
         out = make_folder(out) if out else None
@@ -82,8 +89,9 @@ async def run_live(
             until_caught_up,
             show,
             positions,
+            dry_run=dry_run,
         )
-        report_setup(settings, status.role)
+        report_setup(settings, status.role, dry_run)
         await asyncio.to_thread(_warm_up, context)
         if status.role != "ticks":
             await stack.enter_async_context(Watchdog(context))
@@ -107,9 +115,13 @@ async def _play_role(context: Context, folder: StateDir | None, saved: State | N
         context.start.update({str(partition): [end] for partition, end in ends.items()})
     if role == "ticks":
         return await TickWorker(context).run()
+    if context.dry_run:
+        return await run_standalone(context, None, saved)
     await ensure_topic(kafka, names.events, 1)
     read = names.bars if role == "panel" else ", ".join(names.subscription)
     log.info("reading %s; events go to %s", read, names.events)
+    if role == "all":
+        log.info("taking over from any other writer of %s; to try settings, use --dry-run", names.events)
     await (run_panel(context, saved) if role == "panel" else run_standalone(context, folder, saved))
 
 
@@ -126,7 +138,12 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def run_process(
-    settings: Settings, role: Role, out: Path | None, state_dir: Path | None, until_caught_up: bool
+    settings: Settings,
+    role: Role,
+    out: Path | None,
+    state_dir: Path | None,
+    until_caught_up: bool,
+    dry_run: bool = False,
 ) -> None:
     configure_logging(settings.server)
     if warning := calendar_warning(settings):
@@ -141,7 +158,7 @@ def run_process(
     options = {"out": out, "state_dir": state_dir, "until_caught_up": until_caught_up, "show": show}
     positions = PositionsFile(settings)
     signal.signal(signal.SIGHUP, lambda *_: positions.read_again())
-    asyncio.run(until_signalled(run_live(settings, status, positions=positions, **options)))
+    asyncio.run(until_signalled(run_live(settings, status, positions=positions, dry_run=dry_run, **options)))
     if status.ticks:
         _say(f"Ticks: {tally(status.ticks)}")
 

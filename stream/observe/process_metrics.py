@@ -62,6 +62,9 @@ class ProcessMetrics:
         status = self._status
         yield gauge("info", "Always 1.", {(self._version, status.role): 1}, "version", "role")
         yield gauge("ready", "1 when /readyz answers 200.", not why_unready(status))
+        problems = {(p.kind, "critical" if p.blinding else "warning"): 1 for p in status.problems}
+        yield gauge("blind", "1 while it cannot page.", any(p.blinding for p in status.problems))
+        yield gauge("problem", "1 for each problem that the watchdog finds.", problems, "kind", "severity")
         yield gauge("active", "1 when it has work; 0 for a standby.", status.phase == "running")
         yield gauge("broker_reachable", "1 while Kafka answers.", status.broker_reachable)
         yield gauge("disk_writable", "0 from a failed write until one succeeds.", status.disk_writable)

@@ -81,7 +81,7 @@ class Services(Stateful):
             web.get("/healthz", self._health),
             web.get("/readyz", self._readiness),
             *Api(lambda: self.monitor, self.status).routes(),
-            *page_routes(lambda: self.monitor, self._summary),
+            *page_routes(lambda: self.monitor, self._summary, self._problems),
         ]
         server = serving(self.settings.server, routes, self.settings.alerts.page_url)
         self.url = await self._stack.enter_async_context(server)
@@ -152,6 +152,9 @@ class Services(Stateful):
     def _summary(self) -> dict[str, Any]:
         assert self.monitor
         return summarise(self.monitor) | ({"ticks": dict(self.status.ticks)} if self.status.ticks else {})
+
+    def _problems(self) -> list[dict[str, Any]]:
+        return [problem._asdict() for problem in self.status.problems]
 
     async def _metrics(self, _: web.Request) -> web.Response:
         body = await asyncio.to_thread(generate_latest, self.snapshot())

@@ -14,7 +14,9 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
 def page_routes(
-    get_monitor: Callable[[], Monitor | None], get_summary: Callable[[], dict[str, Any]]
+    get_monitor: Callable[[], Monitor | None],
+    get_summary: Callable[[], dict[str, Any]],
+    get_problems: Callable[[], list[dict[str, Any]]] = list,
 ) -> list[web.RouteDef]:
     """`/` and `/page/...`. Without a monitor the page says that this process has nothing to show."""
     document = live_document()
@@ -37,6 +39,8 @@ def page_routes(
         return _json(to_json(live and live.versions()))
 
     async def part(request: web.Request) -> web.Response:
+        if request.match_info["name"] == "problems":  # A process without a monitor may have them too.
+            return _json(to_json(get_problems()))
         live = current()
         if live is None:
             return _json(b"null")

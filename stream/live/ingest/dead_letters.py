@@ -36,6 +36,8 @@ class DeadLetters:
         self._work = asyncio.Event()
         self._logged_at = -_LOG_EVERY
         self._added = self._handled = 0
+        self.discards = False
+        """Only count and log them, as a dry run does."""
 
     @property
     def is_full(self) -> bool:
@@ -46,7 +48,10 @@ class DeadLetters:
         if time.monotonic() - self._logged_at >= _LOG_EVERY:
             self._logged_at = time.monotonic()
             place = f"{origin.topic} partition {origin.partition} offset {reject.record.offset}"
-            log.warning("skipped %s: %s; such messages go to %s", place, reject.detail, self._topic)
+            fate = "are only counted" if self.discards else f"go to {self._topic}"
+            log.warning("skipped %s: %s; such messages %s", place, reject.detail, fate)
+        if self.discards:
+            return
         self._waiting.append((reject, origin))
         self._added += 1
         self._work.set()

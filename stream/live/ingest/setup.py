@@ -16,8 +16,15 @@ def has_sink(settings: Settings) -> bool:
     return bool(settings.alerts.alertmanager or settings.alerts.slack or settings.alerts.webhook)
 
 
-def report_setup(settings: Settings, role: Role) -> None:
-    if role != "ticks" and not has_sink(settings):
+def without_sinks(settings: Settings) -> Settings:
+    silent = {"alertmanager": (), "slack": (), "webhook": (), "heartbeat": None}
+    return settings.model_copy(update={"alerts": settings.alerts.model_copy(update=silent)})
+
+
+def report_setup(settings: Settings, role: Role, dry_run: bool = False) -> None:
+    if dry_run:
+        log.warning("this is a dry run: nothing goes to Kafka, the sinks or the state")
+    elif role != "ticks" and not has_sink(settings):
         log.warning(NO_SINK)
     kafka = settings.kafka
     for entry in kafka.subscription if role != "panel" else ():

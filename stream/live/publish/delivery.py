@@ -38,7 +38,7 @@ class Delivery:
         self._file = FileOutlet(context.out / "events.jsonl", context.disk, alone) if context.out else None
         self._alerts = FileOutlet(context.out / "alerts.jsonl", context.disk, alone) if context.out else None
         self._files = {name: file for name, file in (("file", self._file), ("alerts", self._alerts)) if file}
-        self._outlets = self._files | {"topic": self._topic}
+        self._outlets = self._files | ({} if context.dry_run else {"topic": self._topic})
         self._background = Background()
         self._hurry_until = 0.0
         self.offered = 0
@@ -75,7 +75,7 @@ class Delivery:
             line = orjson.dumps(event)
             if self._file:
                 self._file.offer(event["id"], line)
-            queued = self._topic.offer(event["id"], line)
+            queued = "topic" in self._outlets and self._topic.offer(event["id"], line)
             if queued and event["type"] in _TIMED and produced_at and time.time() - produced_at < _STALE:
                 self._topic.time(event["id"], event["type"], produced_at)
                 self._hurry_until = time.monotonic() + _HURRY
@@ -92,7 +92,7 @@ class Delivery:
     @property
     def published_until(self) -> int:
         """The time of the last event that an earlier process published after its last checkpoint."""
-        return max(outlet.ahead_until for outlet in self._outlets.values())
+        return max((outlet.ahead_until for outlet in self._outlets.values()), default=0)
 
     async def yield_to_alerts(self) -> None:
         """Leave the loop to a fresh alert for a moment: a commit takes dozens of turns of it."""

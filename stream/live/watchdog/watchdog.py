@@ -51,6 +51,7 @@ class Watchdog:
         self._outages: dict[str, Failure] = {}
         self._notices: deque[Alert] = deque()
         self._can_page = False
+        self._phase, self._fenced = context.status.phase, 0
         self._leaving = threading.Event()
 
     async def __aenter__(self) -> Self:
@@ -81,7 +82,7 @@ class Watchdog:
         await self._speaking
 
     async def _look(self) -> None:
-        context, status, phase = self._context, self._status, self._status.phase
+        context, status = self._context, self._status
         while not self._speaking.done():
             try:
                 self._findings = self._causes.look(
@@ -92,15 +93,22 @@ class Watchdog:
                     log.exception("the watchdog cannot look at the run")
                 self._findings = Findings((Problem("watchdog", f"an internal {type(error).__name__}"),))
             self._outages, self._looked_at = context.services.sink_outages, time.monotonic()
-            if (phase, status.phase) == ("standby", "running"):
-                lines = ["This standby is now the active panel: the other stopped, or lost touch with Kafka."]
-                self._notices.append(
-                    self._episodes.notice("monitor_takeover", "warning", "has a new panel", lines)
-                )
-            phase = status.phase
+            self._notice_takeovers()
             await asyncio.sleep(_LOOK_EVERY)
         log.critical("the watchdog has failed", exc_info=self._speaking.exception())
         status.problems = (Problem("watchdog", "the watchdog has failed; restart the monitor"),)
+
+    def _notice_takeovers(self) -> None:
+        """Those of a panel, which goes on. The default role ends when it is taken over."""
+        status, told = self._status, []
+        if (self._phase, status.phase) == ("standby", "running"):
+            told.append(("has a new panel", "This standby is now active: the other stopped, or lost Kafka."))
+        if status.role == "panel" and status.faults["fenced"] > self._fenced:
+            told.append(("was taken over", "Another process fenced this panel, which rejoins its group."))
+        self._phase, self._fenced = status.phase, status.faults["fenced"]
+        self._notices += [
+            self._episodes.notice("monitor_takeover", "warning", what, [why]) for what, why in told
+        ]
 
     async def _speak(self) -> None:
         async with Background() as background:

@@ -69,7 +69,19 @@ async function draw(changed) {
   if (any("catalogue")) await views.estimates.load();
 }
 
+/** What the watchdog finds. Returns whether the monitor cannot page. */
+async function showProblems() {
+  const problems = source.live ? await source.request("problems") : [];
+  const blinding = problems.filter((problem) => problem.blinding);
+  const shown = blinding.length ? blinding : problems;
+  const sentences = shown.map(({ text }) => `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`);
+  showText("problems", [...(blinding.length ? ["This monitor cannot page."] : []), ...sentences].join(" "));
+  byId("problems").classList.toggle("blind", blinding.length > 0);
+  return blinding.length > 0;
+}
+
 async function refresh() {
+  const blind = await showProblems();
   const versions = await source.versions();
   if (!versions) {
     const what = "This process is starting, on standby or a tick worker, so it has no market to show.";
@@ -78,7 +90,8 @@ async function refresh() {
   const changed = await synchronise(versions);
   await draw(changed);
   if (!source.live) return setStatus(data.setup.simulated ? "Simulation" : "Report", "muted");
-  showPulse(versions.now);
+  if (blind) setStatus("Cannot page", "down");
+  else showPulse(versions.now);
 }
 
 async function poll() {

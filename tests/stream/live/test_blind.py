@@ -11,9 +11,10 @@ import orjson
 import pytest
 from aiokafka import AIOKafkaProducer
 
+from jumpwatch.stream.kafka.transactions import Fenced
 from tests.stream.alerts.receiver import Receiver
-from tests.stream.live.harness import wait_for
-from tests.support import read_events
+from tests.stream.live.harness import make_ticks, wait_for
+from tests.support import by_id, read_events
 
 PATIENCE = 4
 LIVE = {
@@ -87,6 +88,7 @@ def test_a_cold_start_warns_and_a_dead_feed_pages_once(make_site, receiver, capl
         wait_for(lambda: receiver.taken("/beat"))
         assert get(caplog, "/readyz")[0] == 200
         assert "jumps cannot alert until the market has had 60 bars" in caplog.text
+        assert 'jumpwatch_problem{kind="cold_start",severity="warning"} 1' in get(caplog, "/metrics")[1]
         assert not notices(receiver)
 
         feed.flowing.clear()
@@ -97,6 +99,8 @@ def test_a_cold_start_warns_and_a_dead_feed_pages_once(make_site, receiver, capl
         assert "no tick of SPY has come since" in page["text"].replace("No ", "no ")
         code, body = get(caplog, "/readyz")
         assert code == 503 and "no tick of SPY" in body
+        assert 'jumpwatch_problem{kind="feed",severity="critical"} 1' in get(caplog, "/metrics")[1]
+        assert "no tick of SPY" in get(caplog, "/page/problems")[1]
         assert any(r.levelname == "CRITICAL" and "cannot page" in r.message for r in caplog.records)
         beats = len(receiver.taken("/beat"))
         time.sleep(PATIENCE + 0.5)
@@ -132,3 +136,46 @@ def test_a_panel_tells_a_dead_feed_from_a_dead_worker(make_site, receiver):
     told = [n["events"][0]["causes"] for n in notices(receiver)[before:] if n["type"] == "monitor_problem"]
     assert told == [["feed"], ["worker"]]
     assert [n["severity"] for n in notices(receiver)].count("critical") == 1
+
+
+def test_a_dry_run_leaves_production_alone_and_a_takeover_is_announced(make_site, receiver, quiet, tmp_path):
+    site = make_site({"alerts.webhook": f"{receiver.url}/hook", "alerts.types": "session_summary"})
+    half = len(quiet.ticks) // 4
+    site.feed(quiet.ticks[:half])
+    production = site.start()
+    production.wait_for(lambda status: status.ticks.get("read") == half and status.checkpoints)
+
+    def topics():
+        return {name for name in site.administer(lambda admin: admin.list_topics()) if site.topic in name}
+
+    def files():
+        return {path.name: path.read_bytes() for path in site.state.iterdir()}
+
+    site.feed(quiet.ticks[half:])
+    production.wait_for_ticks(len(quiet.ticks))
+    wait_for(lambda: receiver.taken("/hook"))
+    production.stop()
+    production = site.start({"live.checkpoint_every": "1h"})
+    production.wait_for(lambda status: status.checkpoints)
+    before = topics(), files(), site.published()
+    trial = {"alerts.webhook": f"{receiver.url}/trial", "alerts.heartbeat": f"{receiver.url}/trial"}
+    site.catch_up(trial, dry_run=True, out=None)  # on production's own, locked state
+    site.catch_up(trial, dry_run=True, out=tmp_path / "trial", state_dir=tmp_path / "none")
+    assert by_id(read_events(tmp_path / "trial")) == quiet.events
+    site.kafka.produce(site.topic, [b"not a tick"])
+    other = trial | {"kafka.events_topic": f"{site.topic}.trial", "live.name": f"{site.topic}.other"}
+    assert site.catch_up(other, dry_run=True, out=None, state_dir=None).faults["malformed"] == 1
+    assert (topics() - {site.names.dead_letters}, files(), site.published()) == before
+    assert not receiver.taken("/trial") and not (tmp_path / "none").exists()
+
+    # Production can still commit, so it was not fenced; the same command without --dry-run does fence it.
+    later = make_ticks(4)[len(quiet.ticks) :]
+    site.feed(later[: len(later) // 2])
+    production.wait_for(lambda status: status.events_published)
+    assert not notices(receiver)
+    site.catch_up(trial, out=None, state_dir=None)
+    site.feed(later[len(later) // 2 :])
+    with pytest.raises(Fenced):
+        production.join()
+    [notice] = notices(receiver)
+    assert (notice["type"], notice["severity"]) == ("monitor_takeover", "critical")
