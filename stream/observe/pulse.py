@@ -8,6 +8,7 @@ from ..times import DAY, HOUR, MINUTE, SECOND
 
 _GAPS, _ENOUGH = 64, 4
 _LONGEST_DELAY = HOUR
+_FIRST_FETCHES = 2.0
 # Some producers stamp a record with a tape's time, so only a recent one shows that a feed is live.
 _LONGEST_CLOSURE = 5 * DAY
 
@@ -15,13 +16,16 @@ _LONGEST_CLOSURE = 5 * DAY
 class MarketPulse(Stateful):
     """The market's latest tick, the feed's delay and its recent gaps. Times are in nanoseconds."""
 
-    saved = ("ts", "delay", "_seen_at", "_stamp_gaps", "_arrival_gaps")
+    saved = ("ts", "delay", "is_timed", "_seen_at", "_stamp_gaps", "_arrival_gaps")
 
     def __init__(self) -> None:
         self.ts = 0
         """The time of the latest tick; 0 before any."""
         self.delay: int | None = None
-        """How long after its time that tick was produced. None unless the feed has been live."""
+        """How long after its time that tick came. None unless the feed has been live."""
+        self.is_timed = False
+        """Whether `delay` is by our own clock, and not by a record's timestamp."""
+        self._first_seen_at: float | None = None
         self._seen_at = 0
         # In whole seconds, so that a burst counts once. A poller has small gaps of one kind only.
         self._stamp_gaps: list[int] = []
@@ -29,6 +33,7 @@ class MarketPulse(Stateful):
 
     def update(self, times: Ints, produced_at: float, seen_at: float) -> None:
         """Take the market's times from one fetch. A quote that is repeated is no sign of life."""
+        self._first_seen_at = self._first_seen_at or seen_at
         if not len(times) or (latest := int(times.max())) <= self.ts:
             return
         if latest // SECOND > self.ts // SECOND:
@@ -37,9 +42,12 @@ class MarketPulse(Stateful):
         if (seen := int(seen_at)) > self._seen_at > 0:
             self._arrival_gaps = [*self._arrival_gaps, seen - self._seen_at][-_GAPS:]
         self.ts, self._seen_at = latest, seen
-        delay = int(min(produced_at if produced_at > 0 else seen_at, seen_at) * SECOND) - latest
+        # What was there when this process began to read came at a time that only its record tells.
+        timed = seen_at > self._first_seen_at + _FIRST_FETCHES
+        came = seen_at if timed or produced_at <= 0 else min(produced_at, seen_at)
+        delay = int(came * SECOND) - latest
         if delay <= _LONGEST_DELAY and seen * SECOND - latest <= _LONGEST_CLOSURE:
-            self.delay = delay
+            self.delay, self.is_timed = delay, timed
 
     def usual_gap(self, interval: int) -> int:
         """A wait for the next tick that is hardly ever exceeded.
@@ -47,7 +55,8 @@ class MarketPulse(Stateful):
         For a regular feed, such as one of bars, it is the spacing; for random arrivals, twelve mean gaps.
         """
         if len(self._stamp_gaps) < _ENOUGH:
-            return max(interval, min(self._stamp_gaps, default=MINUTE) * SECOND if self.ts else 0)
+            may_be_bars = self.ts > 0 and self.ts % MINUTE == 0
+            return max(interval, min(self._stamp_gaps, default=may_be_bars * HOUR // SECOND) * SECOND)
         return max(_long_gap(self._stamp_gaps), _long_gap(self._arrival_gaps)) * SECOND
 
 

@@ -85,7 +85,7 @@ class Causes:
             late = self._input(now, monitor, partitions, segment)
         if not segment:
             self._dead_at = None
-        cold = _cold_start(monitor) if monitor and not self._until_caught_up else None
+        cold = _cold_start(monitor) if status.phase == "running" and not self._until_caught_up else None
         problems = (*found.values(), *filter(None, (late, cold)))
         return Findings(problems, late is not None and late.kind == "feed", segment is not None)
 
@@ -122,6 +122,8 @@ class Causes:
         pulse = self._status.market
         since = max(pulse.ts or int(self._active_since * SECOND), segment.open)
         silence = int(read_at * SECOND) - (pulse.delay or 0) - since
+        if not pulse.is_timed:  # The feed may be more delayed than its records say.
+            silence = min(silence, int((read_at - self._active_since) * SECOND))
         if self._dead_at != pulse.ts:  # Else it stays dead, into a segment that joins this one too.
             gap = pulse.usual_gap(
                 monitor.engine.grid.interval if monitor else self._settings.interval or MINUTE
@@ -153,7 +155,9 @@ def _usual_quiet(monitor: Monitor, since: int, thin: bool, busy: bool) -> int:
     return watch.usual_quiet(since, thin, busy)
 
 
-def _cold_start(monitor: Monitor) -> Problem | None:
+def _cold_start(monitor: Monitor | None) -> Problem | None:
+    if monitor is None:
+        return Problem("cold_start", "cold start: nothing can alert until the first bars are read", False)
     panel, missing = monitor.engine.panel, []
     history = panel.panel.history
     if not (history.count and history.window(history.count - 1, history.count).sd.item(MARKET) > 0):

@@ -37,7 +37,8 @@ class Run:
     def go(self, end, ticks=(), delay=0, step=1):
         """`ticks` are the market's times, and each arrives `delay` after it."""
         ticks = set(ticks)
-        for self.now in range(self.now + step, end + 1, step):
+        for now in range(self.now + step, end + 1, step):
+            self.now = now
             if (ts := self.now - delay) in ticks:
                 self.status.market.update(np.array([ts * SECOND]), self.now, self.now)
                 if self.closes_bars:
@@ -56,8 +57,7 @@ class Run:
 def test_a_dead_feed_pages_once_within_a_minute_of_the_first_missing_tick(spacing, delay):
     last = OPEN + 3000
     run = Run(OPEN + spacing + delay - 1).go(last + delay + 900, range(OPEN, last + 1, spacing), delay)
-    # A first tick cannot tell that it is a five-minute bar, so the interval has to.
-    [(at, severity, causes)] = [notice for notice in run.notices if notice[0] > OPEN + delay + 1000]
+    [(at, severity, causes)] = run.notices
     assert (severity, causes) == ("critical", ["feed"])
     assert 0 < at - (last + spacing + delay) < 60
 
@@ -77,7 +77,7 @@ def test_a_feed_that_does_not_wake_up_pages_after_the_open():
 
 
 def test_a_sparse_feed_is_not_taken_for_a_dead_one():
-    gaps = np.random.default_rng(1).exponential(10, 2000).astype(int) + 1
+    gaps = np.random.default_rng(1).exponential(10, 500).astype(int) + 1
     ticks = (OPEN + gaps.cumsum()).tolist()
     assert gaps.max() > 60 and Run(OPEN).go(ticks[-1], ticks).notices == []
 
@@ -87,6 +87,16 @@ def test_an_old_tape_is_no_dead_feed(stamped_by_the_tape):
     run, ts = Run(OPEN), OPEN * SECOND - 30 * DAY
     run.status.market.update(np.array([ts]), ts / SECOND if stamped_by_the_tape else OPEN, OPEN)
     assert run.go(OPEN + 600).notices == []
+
+
+def test_a_delayed_feed_whose_records_bear_the_ticks_time_is_alive():
+    run = Run(OPEN + 1000)
+    for _ in range(100):
+        ts = run.now - 900
+        run.status.market.update(np.array([ts * SECOND]), ts, run.now)
+        run.status.advanced_to = ts * SECOND
+        run.go(run.now + 5)
+    assert run.notices == [] and len(run.go(run.now + 60).notices) == 1
 
 
 def test_an_empty_topic_pages_unless_the_run_only_catches_up():

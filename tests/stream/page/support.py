@@ -99,7 +99,7 @@ class Server:
     """The page's routes on loopback, in a thread. `call` runs between requests, as a driver's steps do."""
 
     def __init__(self, monitor):
-        self.monitor, self.summaries, self.port = monitor, 0, 0
+        self.monitor, self.summaries, self.port, self.problems = monitor, 0, 0, []
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
 
@@ -121,7 +121,7 @@ class Server:
     def start(self):
         async def listen():
             app = web.Application()
-            app.add_routes(page_routes(lambda: self.monitor, self._summary))
+            app.add_routes(page_routes(lambda: self.monitor, self._summary, lambda: self.problems))
             self._runner = web.AppRunner(app, shutdown_timeout=1)
             await self._runner.setup()
             await web.TCPSite(self._runner, "127.0.0.1", self.port).start()

@@ -178,3 +178,18 @@ def test_a_live_page_tells_of_new_alerts_and_retractions_and_follows_the_book(vi
         server.call(monitor.engine.panel.book.change, Positions({}, {}))
         expect(page.locator("#positions")).to_be_hidden()
         page.close()
+
+
+def test_a_monitor_that_cannot_page_says_so_above_everything(monitor, visit):
+    cold = {"kind": "cold_start", "text": "cold start: no jumps yet", "blinding": False}
+    with Server(monitor) as server:
+        page = visit(server.url).page
+        expect(page.locator("#problems")).to_be_hidden()
+        server.problems = [cold]
+        expect(page.locator("#problems")).to_have_text("Cold start: no jumps yet.")
+        server.problems = [{"kind": "feed", "text": "no tick of <b>SPY</b>", "blinding": True}, cold]
+        expect(page.locator("#problems")).to_have_text("This monitor cannot page. No tick of <b>SPY</b>.")
+        expect(page.locator("#status")).to_have_text("Cannot page")
+        server.problems = []
+        expect(page.locator("#problems")).to_be_hidden()
+        page.goto("about:blank")
