@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from benchmarks.report import Report
+from benchmarks.report import Report, poisson_interval
 from jumpwatch.stream.backtest.thresholds import ThresholdComparison
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.settings import Settings
@@ -26,11 +26,18 @@ def run(step, days, **scenario):
     return {row["threshold"]: row for row in comparison.rows(market.truth)}, events
 
 
+def _bounded(result, label, count, years):
+    low, high = poisson_interval(count, years)
+    bound = result.check(f"{label}: upper bound", high, high=1, form=".2f")
+    return f"{count} in all, {low:.2f} to {bound} a year"
+
+
 def report(scale):
     result = Report("The live rule")
     result.note(
         "False alerts a year, on a market with no price jumps: a U-shaped day unlike the prior, and "
-        "stochastic variance. The default threshold is 7 on 1-minute bars and 5 on 5-minute bars."
+        "stochastic variance. The default threshold is 7 on 1-minute bars and 5 on 5-minute bars. The last "
+        "column is its exact 95% interval, which must lie under one a year."
     )
     rows = []
     for step, default, years, shocks in (
@@ -41,28 +48,31 @@ def report(scale):
     ):
         found, _ = run(step, years * YEAR * scale, volatility_jumps=shocks / YEAR, seed=shocks)
         rates = [f"{found[threshold]['alerts_per_year']:.1f}" for threshold in THRESHOLDS]
-        rows.append([step, shocks, f"{years * scale:g}", *rates])
-        result.check(
-            f"false alerts a year, {step}", found[default]["alerts_per_year"], high=2 if shocks else 1
+        interval = _bounded(
+            result, f"false alerts a year, {step}, {shocks}", found[default]["alerts"], years * scale
         )
-    result.table(["Bars", "Volatility jumps a year", "Years", *(f"Threshold {t}" for t in THRESHOLDS)], rows)
+        rows.append([step, shocks, f"{years * scale:g}", *rates, interval])
+    header = ["Bars", "Volatility jumps a year", "Years", *(f"Threshold {t}" for t in THRESHOLDS)]
+    result.table([*header, "At the default"], rows)
 
     _, events = run("2s", 2 * YEAR * scale, noise=1.0, seed=1)
+    warnings = _bounded(result, "false warnings a year", events["jump_warning"], 2 * scale)
     result.note(
         f"On {2 * scale:g} years of ticks every 2 seconds with 1 bp of noise and no jumps there were "
-        f"{events['jump_warning']} warnings and {events['market_jump']} market jumps."
+        f"{events['market_jump']} market jumps. Warnings: {warnings}."
     )
-    result.check("false warnings a year", events["jump_warning"] / (2 * scale), high=1)
 
     days = round(2 * YEAR * scale)
     result.note(
         f"Share of {days} planted jumps found at the default threshold, by their mean size in true standard "
-        "deviations of a bar (sizes run a quarter either side)."
+        "deviations of a bar (sizes run a quarter either side). Each is good to 4 points, and only the "
+        "last has a target, of 99%."
     )
     rows = []
     for step, default in (("5m", 5), ("1m", 7)):
         scores = [run(step, days, jumps=1, jump_size=size, seed=size)[0][default] for size in SIZES]
         rows.append([step, *(f"{score['found'] / score['planted']:.1%}" for score in scores)])
-        result.check(f"largest jumps found, {step}", scores[-1]["found"] / scores[-1]["planted"], low=0.95)
+        found, planted = scores[-1]["found"], scores[-1]["planted"]
+        result.rate(f"largest jumps found, {step}", found / planted, 0.99, planted, side="at least")
     result.table(["Bars", *(f"{size} sd" for size in SIZES)], rows)
     return result

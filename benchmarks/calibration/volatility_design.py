@@ -6,7 +6,8 @@ from jumpwatch.operators.volatility import JumpWindows, bootstrap_betas, constan
 
 DAYS, JUMPS_A_YEAR, JUMP_SD, REVERSION, VOL_OF_VOL = 252, 15, 1.1, 0.15, 0.2
 ESTIMATORS = ("ols", "qmle", "wtls", "damped", "corrected_ols")
-FORMS = ("printed", "determinant", "chi_square")
+FORMS = {form: {"form": form} for form in ("printed", "determinant", "chi_square")}
+FORMS["fat_tails"] = {"fat_tails": True}
 
 
 def draw(rng, bars=390, window=30, varying=False):
@@ -54,5 +55,7 @@ def rejections(trials, seed, **design):
     p_values = []
     for trial in range(trials):
         windows = draw(rng, **design)
-        p_values.append([constant_beta_tests(windows, form=form, seed=trial)[0].p_value for form in FORMS])
+        p_values.append(
+            [constant_beta_tests(windows, seed=trial, **form)[0].p_value for form in FORMS.values()]
+        )
     return dict(zip(FORMS, 100 * (np.array(p_values) <= 0.05).mean(axis=0), strict=True))

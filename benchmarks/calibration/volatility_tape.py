@@ -68,6 +68,9 @@ def monitor(tape, minutes=1, parts=None):
         for estimator in ESTIMATORS:
             found = [(rows[symbol, estimator, "all"], beta) for symbol, beta in tape.betas.items()]
             counts[form, estimator] = np.mean([row["low"] <= beta <= row["high"] for row, beta in found])
+            counts[f"constant {form}", estimator] = np.mean(
+                [row["constant_low"] <= beta <= row["constant_high"] for row, beta in found]
+            )
             counts["bias", estimator] = np.mean([row["value"] - beta for row, beta in found])
             counts["rejects", estimator] = np.mean([(row["p_value"] or 1) < 0.05 for row, _ in found])
     alerts = np.array([parse_time(event["bar_end"]) for event in of_type(events, "volatility_jump")])

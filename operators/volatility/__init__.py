@@ -4,6 +4,7 @@ from ..core import Estimate, HypothesisTest
 from .bootstrap import bootstrap_betas
 from .confirmation import VarianceCheck, check_jumps
 from .constancy import constant_beta_tests
+from .overlap import predictive_test
 from .predictive import PredictiveRegression, forward_returns, predictive_regression
 from .regression import VolatilityBetas, volatility_betas
 from .windows import JumpWindows, jump_windows
@@ -21,5 +22,6 @@ __all__ = [
     "forward_returns",
     "jump_windows",
     "predictive_regression",
+    "predictive_test",
     "volatility_betas",
 ]

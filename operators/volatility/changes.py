@@ -67,6 +67,19 @@ class Sample:
         coarse = (self.rounding * self.sums[:, :, 3] > _COARSE * self.sums[:, :, 2]).any(axis=(0, 1))
         self.rounding[..., coarse] *= noise_multiples(market, assets[..., coarse], rounding[..., coarse])
 
+    def tail_factors(self) -> Floats:
+        """What each jump's sampling variance is multiplied by, for its windows' kurtosis: (jumps, assets).
+
+        The variance of a mean square goes with the kurtosis less 1. No factor is under the normal law's, 1.
+        """
+        factors = np.ones(self.filled.shape)
+        for jump, windows in enumerate(self.assets):
+            squares, count = np.nan_to_num(windows) ** 2, np.isfinite(windows).sum(axis=1)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                kurtosis = count * (squares**2).sum(axis=1) / squares.sum(axis=1) ** 2
+                factors[jump] = np.fmax(((kurtosis - 1) / (3 * count / (count + 2) - 1)).mean(axis=0), 1)
+        return factors
+
     def products(self, columns: slice) -> np.ndarray:
         """The terms of `sums` for some assets, in single precision: (jumps, 2, 4, assets, window)."""
         asset = (self.assets[..., columns] / self.scale).astype(np.float32).swapaxes(-1, -2)

@@ -26,6 +26,7 @@ def constant_beta_tests(
     form: Form = "chi_square",
     draws: int = 999,
     seed: int | None = 0,
+    fat_tails: bool = False,
 ) -> list[HypothesisTest]:
     """Test each asset's volatility jump beta for constancy.
 
@@ -39,19 +40,24 @@ def constant_beta_tests(
         weighted sum of squares with its limit, and needs no draws.
     seed
         Seeds the simulated forms. None gives new draws in each call.
+    fat_tails
+        Let `chi_square` allow for the kurtosis of the asset's returns in each window, as the monitor does.
 
     Davies, Volatility jump regressions, Algorithm 1.
     """
     regression = Regression(Sample(windows), units, idiosyncratic)
-    return constancy(regression, form, checks.count("draws", draws, 0), checks.generator(seed))
+    draws, fat_tails = checks.count("draws", draws, 0), checks.flag("fat_tails", fat_tails)
+    if fat_tails and form != "chi_square":
+        raise ValueError('fat_tails needs form="chi_square"')
+    return constancy(regression, form, draws, checks.generator(seed), fat_tails)
 
 
 def constancy(
-    regression: Regression, form: Form, draws: int, rng: np.random.Generator
+    regression: Regression, form: Form, draws: int, rng: np.random.Generator, fat_tails: bool = False
 ) -> list[HypothesisTest]:
     checks.choice("form", form, get_args(Form))
     if form == "chi_square":
-        statistic, p_value, critical = _chi_square(regression)
+        statistic, p_value, critical = _chi_square(regression, fat_tails)
     else:
         draws = checked_draws(draws)
         slope = regression.slope("ols" if form == "printed" else "wtls")
@@ -66,12 +72,11 @@ def constancy(
     ]
 
 
-def _chi_square(regression: Regression) -> tuple[Floats, Floats, Floats]:
+def _chi_square(regression: Regression, fat_tails: bool) -> tuple[Floats, Floats, Floats]:
     from scipy.special import chdtrc, chdtri
 
-    changes, slope = regression.changes, regression.slope("wtls")
-    squares = (changes.asset - slope * changes.market) ** 2 / changes.residual_error(slope)
-    statistic = squares.sum(axis=0) / regression.small_sample_factor
+    factors = regression.sample.tail_factors() if fat_tails else 1.0
+    statistic = (regression.squared_residuals / factors).sum(axis=0)
     freedom = np.maximum(regression.jumps - 1, 1)
     return statistic, chdtrc(freedom, statistic), chdtri(freedom, np.array(LEVELS)[:, None])
 

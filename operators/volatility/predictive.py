@@ -75,6 +75,8 @@ def predictive_regression(sizes: ArrayLike, forward: ArrayLike) -> PredictiveReg
         Returns with a row a jump, from `forward_returns`; take the risk-free return off first if it
         varies. Each further position is a regression of its own. NaN is left out.
 
+    White's errors reject too often on few jumps or overlapping returns; `predictive_test` does not.
+
     >>> sizes = np.arange(10.0)
     >>> float(predictive_regression(sizes, 1 + 2 * sizes + np.cos(sizes)).slope.round(1))
     1.9
@@ -135,5 +137,10 @@ class ForwardReturns(Stateful):
 
     def regressions(self, width: int) -> PredictiveRegression:
         """Shaped (horizons, symbols)."""
+        return predictive_regression(*self.sample(width)[:2])
+
+    def sample(self, width: int) -> tuple[Floats, Floats, Ints]:
+        """The sizes, the forward returns shaped (jumps, horizons, symbols), and the jumps' sessions."""
         closes = np.stack([self._jumps.per_symbol(f"close_{age}", width) for age in (0, *self.horizons)], 1)
-        return predictive_regression(self._jumps.scalars("size"), np.log(closes[:, 1:] / closes[:, :1]))
+        sessions = self._jumps.scalars("session").astype(np.int64)
+        return self._jumps.scalars("size"), np.log(closes[:, 1:] / closes[:, :1]), sessions

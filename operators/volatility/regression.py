@@ -82,6 +82,26 @@ class Regression:
             self.reasons, level,
         )  # fmt: skip
 
+    def varying_bounds(self, betas: VolatilityBetas) -> tuple[Floats, Floats]:
+        """The interval of `betas`, widened to hold the mean beta when that varies from jump to jump.
+
+        The closed-form error is scaled by the residuals' own scatter, and referred to Student's t.
+        """
+        from scipy.special import stdtrit
+
+        freedom = np.maximum(self.jumps - 1, 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            error = self._standard_error(betas.value) * np.sqrt(self.squared_residuals.sum(axis=0) / freedom)
+        margin = np.nan_to_num(stdtrit(freedom, (1 + betas.level) / 2) * error)
+        return np.minimum(betas.low, betas.value - margin), np.maximum(betas.high, betas.value + margin)
+
+    @cached_property
+    def squared_residuals(self) -> Floats:
+        """Each over its sampling variance, at the slope that makes their sum least: (jumps, assets)."""
+        changes, slope = self.changes, self.slope("wtls")
+        squares = (changes.asset - slope * changes.market) ** 2 / changes.residual_error(slope)
+        return squares / self.small_sample_factor
+
     @cached_property
     def small_sample_factor(self) -> Floats:
         """k / (k - 2): about how far the log of a k-return variance outdoes its limiting error."""

@@ -11,8 +11,9 @@ from ....operators.leverage.tick_jumps import Stretch, TickJump, TickJumpDetecto
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import Records, TickOperator
 from ...engine.output import Output, make_id
+from ...engine.releases import nanoseconds
 from ...settings import Settings
-from ...times import MINUTE, format_time, from_datetime
+from ...times import MINUTE, format_time
 
 # `ts` is when the jump became known.
 RECORD = np.dtype(
@@ -39,8 +40,7 @@ class TickJumps(TickOperator):
         self._symbols: list[str] = []
         zone = grid.calendar.zone
         self._rolls = {
-            name: [from_datetime(time if time.tzinfo else time.replace(tzinfo=zone)) for time in times]
-            for name, times in settings.rolls.items()
+            name: [nanoseconds(time, zone) for time in times] for name, times in settings.rolls.items()
         }
 
     def widen(self, symbols: list[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ....operators.volatility.bootstrap import bootstrap
 from ....operators.volatility.changes import Sample, Units
 from ....operators.volatility.constancy import constancy
-from ....operators.volatility.regression import Regression
+from ....operators.volatility.regression import Regression, VolatilityBetas
 from ....operators.volatility.windows import JumpWindows
 from ...engine.output import Job, Output, Row, estimate_rows
 from ..rows import beta_rows
@@ -21,7 +21,8 @@ def emit_estimates(ts: int, payload: dict[str, Any], out: Output) -> None:
     """Emit the betas, with every figure that needs no simulation."""
     rows: list[Row] = []
     for name, regression in zip(_NAMES, _regressions(payload), strict=True):
-        rows += beta_rows(payload["symbols"], name, regression.betas(payload["estimator"]))
+        betas = regression.betas(payload["estimator"])
+        rows += beta_rows(payload["symbols"], name, betas, "all", **_bounds(regression, betas))
     out.emit_rows("estimates", ts, SOURCE, rows, units=payload["units"])
 
 
@@ -33,9 +34,11 @@ def run_inference(job: Job, out: Output) -> None:
     results = bootstrap(regressions, [payload["estimator"], "corrected_ols"], 0.95, draws, rng)
     rows: list[Row] = []
     for name, regression, (betas, corrected) in zip(_NAMES, regressions, results, strict=True):
-        p_value = np.array([test.p_value for test in constancy(regression, payload["test"], draws, rng)])
+        tests = constancy(regression, payload["test"], draws, rng, fat_tails=True)
+        p_value = np.array([test.p_value for test in tests])
         rejected = p_value < _REJECT_AT
         others = {estimator: regression.slope(estimator) for estimator in ("ols", "qmle", "damped")}
+        others |= _bounds(regression, betas)
         warning = f"the beta is not constant; compare {name}_corrected_ols"
         reasons = [
             "; ".join(filter(None, [reason, warning])) if varies else reason
@@ -43,12 +46,19 @@ def run_inference(job: Job, out: Output) -> None:
         ]
         rows += beta_rows(symbols, name, betas, "all", reason=reasons, p_value=p_value, **others)
         # Every symbol gets a row, so that a value does not outlive the rejection that called for it.
-        value, low, high = np.where(rejected, [corrected.value, corrected.low, corrected.high], np.nan)
+        value, low, high = np.where(
+            rejected, [corrected.value, *regression.varying_bounds(corrected)], np.nan
+        )
         rows += estimate_rows(
             symbols, f"{name}_corrected_ols", "all", value, jumps=betas.jumps, low=low, high=high,
             reason="given only where a constant beta is rejected",
         )  # fmt: skip
     out.emit_rows("inference", job.ts, SOURCE, rows, units=payload["units"])
+
+
+def _bounds(regression: Regression, betas: VolatilityBetas) -> dict[str, Any]:
+    low, high = regression.varying_bounds(betas)
+    return {"low": low, "high": high, "constant_low": betas.low, "constant_high": betas.high}
 
 
 def _regressions(payload: dict[str, Any]) -> list[Regression]:

@@ -16,4 +16,4 @@ def test_bias_and_coverage():
 @pytest.mark.parametrize(("varying", "tolerance"), [(False, 4), (True, 5)])
 def test_size_and_power(varying, tolerance):
     for form, rate in rejections(400, seed=2 + varying, varying=varying).items():
-        assert rate == pytest.approx(RATES[form][varying], abs=tolerance)
+        assert rate == pytest.approx(RATES.get(form, RATES["chi_square"])[varying], abs=tolerance)

@@ -41,3 +41,14 @@ def test_a_flat_asset_is_not_tested(form):
 def test_an_unknown_form_is_refused():
     with pytest.raises(ValueError, match="form must be one of chi_square"):
         constant_beta_tests(plain.planted(np.random.default_rng(0), [1.0]), form="wald")
+
+
+def test_allowing_for_fat_tails_brings_the_size_back():
+    rng, rejected = np.random.default_rng(5), []
+    for _ in range(20):
+        windows = plain.planted(rng, np.ones(20), jumps=15, window=15)
+        windows.assets[:] *= np.sqrt(5 / rng.chisquare(7, windows.assets.shape))
+        tests = [constant_beta_tests(windows, fat_tails=flag) for flag in (False, True)]
+        rejected.append([np.mean([test.p_value < 0.05 for test in row]) for row in tests])
+    normal, fat = np.mean(rejected, axis=0)
+    assert normal > 0.15 and fat < normal / 2

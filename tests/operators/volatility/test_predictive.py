@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jumpwatch.operators.volatility import forward_returns, predictive_regression
+from jumpwatch.operators.volatility import forward_returns, predictive_regression, predictive_test
 from jumpwatch.operators.volatility.predictive import ForwardReturns
 from tests.battery import Battery, plain
 
@@ -36,6 +36,27 @@ def test_too_few_or_equal_jumps_give_no_slope(sizes):
 def test_bad_closes_days_and_horizons_are_refused(given):
     with pytest.raises(ValueError, match="must be"):
         forward_returns(*given)
+
+
+@pytest.mark.parametrize("horizon", [1, 125])
+def test_the_small_sample_test_is_uniform_on_a_random_walk(horizon):
+    rng = np.random.default_rng(horizon)
+    days = np.sort(rng.integers(0, 250, 18))
+    sizes = rng.exponential(size=18) + np.sin(days / 40)
+    walks = rng.normal(size=(1000, 400)).cumsum(axis=1)
+    returns = walks[:, days + horizon] - walks[:, days]
+    p_values = np.array([predictive_test(sizes, row, days, horizon).p_value for row in returns])
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01 and 0.03 < np.mean(p_values < 0.05) < 0.07
+    assert np.mean(predictive_regression(sizes, returns.T).p_value < 0.05) > 0.07
+
+
+@pytest.mark.parametrize(
+    ("sizes", "days"),
+    [(range(7), range(7)), ([0.1] * 9, range(9)), (range(9), [3] * 9), ([], np.empty(0, int))],
+)
+def test_the_small_sample_test_says_why_it_cannot_run(sizes, days):
+    test = predictive_test(sizes, np.cos(np.arange(len(sizes))), days, 5)
+    assert np.isnan(test.p_value) and test.reason
 
 
 class TestForwardReturns(Battery):

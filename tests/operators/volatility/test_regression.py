@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from jumpwatch.operators.volatility import bootstrap_betas, jump_windows, volatility_betas
+from jumpwatch.operators.volatility.changes import Sample
+from jumpwatch.operators.volatility.regression import Regression
 
 from . import plain
 
@@ -34,6 +36,19 @@ def test_the_closed_form_interval_covers():
     rng, truth = np.random.default_rng(3), np.linspace(0.5, 1.5, 5)
     fits = [volatility_betas(plain.planted(rng, truth, jumps=15)) for _ in range(200)]
     assert 0.92 < np.mean([(fit.low < truth) & (truth < fit.high) for fit in fits]) < 0.98
+
+
+def test_the_wider_interval_covers_when_each_jump_has_a_shock_of_its_own():
+    rng, covered = np.random.default_rng(9), []
+    for _ in range(40):
+        windows = plain.planted(rng, np.ones(10), jumps=15)
+        windows.assets[:, 1] *= np.exp(rng.normal(0, 0.3, (15, 1, 10)))
+        regression = Regression(Sample(windows), "log", False)
+        betas = regression.betas("damped")
+        bounds = [(betas.low, betas.high), regression.varying_bounds(betas)]
+        covered.append([np.mean((low < 1) & (high > 1)) for low, high in bounds])
+    constant, varying = np.mean(covered, axis=0)
+    assert constant < 0.8 and varying > 0.88
 
 
 @pytest.mark.parametrize("estimator", ["damped", "corrected_ols"])

@@ -21,9 +21,13 @@ def events(ticks=TICKS, **settings):
     return run_engine(ticks, Settings(**settings), leverage.PARTS)
 
 
+def in_ticks(found):
+    return [event for event in of_type(found, "asset_jump") if event["basis"] == "ticks"]
+
+
 def test_every_symbol_but_the_index_jumps_and_its_cojump_names_that():
     found = events(vix="VIX")
-    jumps = {event["symbol"]: event for event in of_type(found, "asset_jump")}
+    jumps = {event["symbol"]: event for event in in_ticks(found)}
     assert {name: parse_time(event["ts"]) for name, event in jumps.items()} == {
         name: TRUTH[name][0] for name in ("SPY", "A")
     }
@@ -34,7 +38,7 @@ def test_every_symbol_but_the_index_jumps_and_its_cojump_names_that():
 
 
 def test_it_waits_for_no_bar_and_no_other_symbol():
-    (whole,) = [event for event in of_type(events(), "asset_jump") if event["symbol"] == "A"]
+    (whole,) = [event for event in in_ticks(events()) if event["symbol"] == "A"]
     alone = TICKS[(TICKS.codes == 2) & (TICKS.ts <= TRUTH["A"][0] + 8 * SECOND)]
     assert Engine(Settings(), leverage.PARTS).feed(alone).events == [whole]
 
@@ -50,13 +54,13 @@ def test_the_panel_gets_a_record_in_the_bar_where_it_became_known():
                 assert bar.start < record["ts"] <= bar.end
                 seen.append((self.panel.symbols[record["symbol"]], format_time(int(record["jump_ts"]))))
 
-    found = of_type(run_engine(TICKS, Settings(), [leverage.TickJumps, Watcher]), "asset_jump")
+    found = in_ticks(run_engine(TICKS, Settings(), [leverage.TickJumps, Watcher]))
     assert seen == [(event["symbol"], event["ts"]) for event in found] and len(seen) == 3
 
 
 def test_a_roll_is_no_jump():
     roll = datetime.fromtimestamp(TRUTH["A"][0] // SECOND, UTC)
-    assert [e["symbol"] for e in of_type(events(rolls={"A": [roll]}), "asset_jump")] == ["SPY", "VIX"]
+    assert [e["symbol"] for e in in_ticks(events(rolls={"A": [roll]}))] == ["SPY", "VIX"]
 
 
 def test_extended_hours_change_nothing_in_the_session():
@@ -74,12 +78,12 @@ def test_extended_hours_change_nothing_in_the_session():
 
 def test_real_trades_with_every_print_raise_few():
     found = run_engine(read_ticks(real_tape("trades_raw")), Settings(), [leverage.TickJumps])
-    assert len(of_type(found, "asset_jump")) <= 2
+    assert len(in_ticks(found)) <= 2
 
 
 def test_payrolls_move_every_currency():
     ticks, release = read_ticks(real_tape("fx_ticks")), parse_time("2014-05-02T12:30:00Z")
     settings = Settings(market="EURUSD", calendar="24/5")
     found = run_engine(ticks[ticks.ts <= release + 5 * SECOND], settings, [leverage.TickJumps])
-    flagged = [e["symbol"] for e in of_type(found, "asset_jump") if parse_time(e["ts"]) >= release]
+    flagged = [e["symbol"] for e in in_ticks(found) if parse_time(e["ts"]) >= release]
     assert sorted(flagged) == sorted(ticks.names)
