@@ -57,6 +57,7 @@ class TickReader:
         self._tick_tests = [test for test in tests if not test.path.from_envelope]
         self._by_position = any(path and path.is_positional for path in (self._price, self._bid))
         self._has_bars = bool(settings.bar_length or self._length)
+        self._decimals = settings.price_decimals
         self.times = TimeReader(settings)
 
     def read(
@@ -64,18 +65,18 @@ class TickReader:
     ) -> Fault | None:
         """Append a message's ticks to `rows`, count those that a filter stops, and return the first fault."""
         first, where, number, before = None, 0, 0, len(rows)
-        for envelope in self._envelopes(unquoted(message)):
+        tests = self._tick_tests
+        for envelope in (message,) if type(message) is dict else self._envelopes(unquoted(message)):
             if self._envelope_tests and _stops(self._envelope_tests, None, envelope, passed_over):
                 continue
-            for tick in self._ticks_in(envelope):
+            for tick in self._ticks_in(self._ticks, envelope) if self._ticks else (envelope,):
                 number += 1
                 fault = tick if type(tick) is Fault else None
                 try:
-                    if not fault and not _stops(self._tick_tests, tick, envelope, passed_over):
+                    if not fault and not (tests and _stops(tests, tick, envelope, passed_over)):
                         row = self._read(tick, envelope, record)
-                        rows.append(
-                            OpeningRow(row) if type(tick) is dict and tick.get(OPEN_FIELD) is True else row
-                        )
+                        is_open = type(tick) is dict and tick.get(OPEN_FIELD) is True
+                        rows.append(OpeningRow(row) if is_open else row)
                 except MalformedError as error:
                     fault = first or Fault("malformed", str(error))
                 if fault and not first:
@@ -91,13 +92,13 @@ class TickReader:
             return [message]
         return message if self._ticks else self._several(message)
 
-    def _ticks_in(self, envelope: Any) -> list[Any]:
-        if not self._ticks or type(envelope) is Fault:
+    def _ticks_in(self, path: FieldPath, envelope: Any) -> list[Any]:
+        if type(envelope) is Fault:
             return [envelope]
         ticks = []
-        for found in self._ticks.find_all(envelope):
+        for found in path.find_all(envelope):
             if found is ABSENT:
-                ticks.append(Fault("malformed", _missing(self._ticks)))
+                ticks.append(Fault("malformed", _missing(path)))
             else:
                 ticks += self._several(found) if type(found) is list else [found]
         return ticks
@@ -119,12 +120,10 @@ class TickReader:
         if self._has_bars:
             ts = self._bar_time(ts, tick, envelope, record)
         if self._symbol:
-            if (found := self._symbol.find(tick, envelope)) is ABSENT:
-                raise MalformedError(f"{_missing(self._symbol)}, or gives a fixed_symbol")
-            symbol = read_symbol(found)
+            symbol = read_symbol(_require(self._symbol, tick, envelope, ", or gives a fixed_symbol"))
         else:
             symbol = read_symbol(self._given_symbol or _record_key(record))
-        decimals = self._settings.price_decimals
+        decimals = self._decimals
         if self._price:
             return ts, symbol, read_price(_require(self._price, tick, envelope), decimals)
         sides = [path.find(tick, envelope) for path in (self._bid, self._ask) if path]
@@ -161,10 +160,13 @@ def _missing(path: FieldPath) -> str:
     return f"no field {path.text}; [kafka.message] maps other names"
 
 
-def _require(path: FieldPath, tick: Any, envelope: Any) -> Any:
-    found = path.find(tick, envelope)
+def _require(path: FieldPath, tick: Any, envelope: Any, advice: str = "") -> Any:
+    if path.is_one_name and type(tick) is dict:
+        found = tick.get(path.text, ABSENT)
+    else:
+        found = path.find(tick, envelope)
     if found is ABSENT:
-        raise MalformedError(_missing(path))
+        raise MalformedError(_missing(path) + advice)
     return found
 
 

@@ -21,6 +21,7 @@ class FieldPath:
         self.from_envelope = text.startswith("$.")
         names = text.removeprefix("$.").split(".")
         self._steps = [(name, int(name) if _POSITION.fullmatch(name) else None) for name in names]
+        self.is_one_name = "." not in text
         self.is_positional = self._steps[0][1] is not None
 
     def find(self, tick: Any, envelope: Any = None) -> Any:

@@ -38,6 +38,7 @@ class TimeReader:
     def __init__(self, settings: MessageSettings) -> None:
         self._unit_name = settings.time_unit
         self._zone = ZoneInfo(settings.time_zone) if settings.time_zone else None
+        self._last_text, self._last_second = ("", ""), 0
         self.unit = UNITS[settings.time_unit]
 
     def read(self, value: Any) -> int:
@@ -63,11 +64,14 @@ class TimeReader:
         return ts
 
     def _read_iso(self, whole: str, fraction: str, offset: str) -> int:
-        try:
-            moment = datetime.fromisoformat(whole + offset.upper())
-        except ValueError:
-            raise MalformedError("the time is not a date and time that exists") from None
-        return self._place(moment) + int(fraction[:9].ljust(9, "0"))
+        # Most ticks fall in the same second as the one before.
+        if (whole, offset) != self._last_text:
+            try:
+                moment = datetime.fromisoformat(whole + offset.upper())
+            except ValueError:
+                raise MalformedError("the time is not a date and time that exists") from None
+            self._last_text, self._last_second = (whole, offset), self._place(moment)
+        return self._last_second + int(fraction[:9].ljust(9, "0"))
 
     def _place(self, moment: datetime) -> int:
         if moment.tzinfo is None:
