@@ -56,7 +56,7 @@ class History(Stateful):
     def erase(self, column: int, end: int) -> bool:
         """Remove a symbol's false price of the bar that ended at `end`. Returns if it was a market jump."""
         rows = self._ends >= end  # A feed that fills forward may have repeated it.
-        self._values[rows, :2, column] = np.nan
+        self._values[rows, :2, column : column + 1] = np.nan  # A symbol of thin hours may have no column.
         jumped = not column and bool(self._jumps[rows].any())
         if jumped:
             self._jumps[rows] = False

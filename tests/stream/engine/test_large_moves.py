@@ -233,3 +233,45 @@ def test_nothing_looks_ahead_and_restarts_change_nothing(seed):
         assert by_id(events_of(outputs)) == known
         state, engine = decode(encode(engine.get_state())), Engine(settings, ())
         engine.set_state(state)
+
+
+def awkward_extended_tape(seed):
+    """Three days from 04:00, with holes, bad prints, splits, falls and symbols that start late."""
+    rng = np.random.default_rng(seed)
+    days = [parse_time(f"2025-03-0{day}T09:00:00Z") for day in (3, 4, 5)]
+    times = np.concatenate([day + np.sort(rng.integers(1, 16 * HOUR, 2500)) for day in days])
+    codes = rng.integers(0, 1 + np.minimum(np.arange(len(times)) // 150, 3)).astype(np.int32)
+    market = (
+        rng.normal(0, 1e-4, len(times)) + rng.choice([0, 0.02, -0.02], len(times), p=[0.998, 0.001, 0.001])
+    ).cumsum()
+    levels = (
+        market
+        + rng.normal(0, 2e-4, len(times))
+        + rng.choice([0, 0.03, -4.6], len(times), p=[0.985, 0.012, 0.003])
+    )
+    levels[(codes == 2) & (times > days[2])] -= math.log(2)
+    kept = np.sin(times / (2 * HOUR) + codes) < 0.9
+    return Ticks(times[kept], codes[kept], 100 * np.exp(levels[kept]), NAMES)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_awkward_extended_tape_gives_the_same_sound_alerts_however_it_is_cut(seed):
+    ticks, book = awkward_extended_tape(seed), {"positions": {"A": 1e6, "X": 1e5}, "quantities": {"B": -9000}}
+    settings = Settings(interval=("1m", "5m", "10m")[seed % 3], hours="extended", betas=book)
+    whole = run_engine(ticks, settings, jobs=False)
+    engine, outputs, alerts = Engine(settings), [], []
+    log = AlertLog(settings, engine.grid.calendar.zone)
+    for start in range(0, len(ticks), 611):
+        outputs.append(engine.update(ticks[start : start + 611]))
+        alerts += log.update(outputs[-1].events, engine.panel.closed, {"A", "B"})
+        states = decode(encode([engine.get_state(), log.get_state()]))
+        engine, log = Engine(settings), AlertLog(settings, engine.grid.calendar.zone)
+        engine.set_state(states[0])
+        log.set_state(states[1])
+    outputs.append(engine.finish())
+    alerts += log.update(outputs[-1].events, math.inf, {"A", "B"})
+    assert by_id(events_of(outputs, jobs=False)) == by_id(whole)
+    assert alerts == AlertLog(settings, engine.grid.calendar.zone).update(whole, math.inf, {"A", "B"})
+    assert (
+        pages(alerts) and {each["retracts"] for each in of_type(whole, "retraction")} <= by_id(whole).keys()
+    )
