@@ -84,7 +84,7 @@ def main():
         live = LiveParts(monitor, lambda: summarise(monitor))
         requests = {"versions": live.versions, "bars": lambda: live.bars(0)}
         requests["new bars"] = lambda: live.bars(len(journal.bars) - 1)
-        for name in ("summary", "catalogue", "market_jump", "table/betas", "table/dle"):
+        for name in ("summary", "catalogue", "alerts", "market_jump", "table/betas", "table/dle"):
             requests[name] = lambda name=name: live.read(name)
         requests["asset"] = lambda: live.asset("S001")
         for name, request in requests.items():

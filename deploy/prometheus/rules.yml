@@ -130,3 +130,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The calendar's holidays end within 30 days, or have ended; upgrade exchange-calendars
+
+      - alert: JumpwatchTrouble
+        expr: jumpwatch_troubles > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Something is wrong with the input of {{ $labels.instance }}; /api/v1/status says what"

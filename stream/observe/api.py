@@ -99,8 +99,9 @@ class Api:
     async def _read_status(self, request: web.Request) -> bytes:
         Query(request)
         status, monitor, reason = self._status, self._get_monitor(), why_unready(self._status)
-        process = {"version": self._version, "role": status.role, "phase": status.phase}
+        process: dict[str, Any] = {"version": self._version, "role": status.role, "phase": status.phase}
         process |= {"ready": not reason, "reason": reason, "caught_up": status.caught_up}
+        process["troubles"] = status.troubles
         return orjson.dumps(process | {"monitor": monitor and _monitor_status(monitor)})
 
     async def _read_estimates(self, request: web.Request) -> bytes:

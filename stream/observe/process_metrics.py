@@ -68,6 +68,7 @@ class ProcessMetrics:
         yield gauge("active", "1 when it has work; 0 for a standby.", status.phase == "running")
         yield gauge("broker_reachable", "1 while Kafka answers.", status.broker_reachable)
         yield gauge("disk_writable", "0 from a failed write until one succeeds.", status.disk_writable)
+        yield gauge("troubles", "Things wrong now, which the log and the API name.", len(status.troubles))
         yield counter("faults", "Faults in the feed, Kafka or the disk.", status.faults, "kind")
         yield counter("events_published", "Events committed to the events topic.", status.events_published)
 

@@ -151,7 +151,8 @@ class Services(Stateful):
 
     def _summary(self) -> dict[str, Any]:
         assert self.monitor
-        return summarise(self.monitor) | ({"ticks": dict(self.status.ticks)} if self.status.ticks else {})
+        ticks = {"ticks": dict(self.status.ticks)} if self.status.ticks else {}
+        return summarise(self.monitor) | ticks | {"troubles": list(self.status.troubles.values())}
 
     def _problems(self) -> list[dict[str, Any]]:
         return [problem._asdict() for problem in self.status.problems]

@@ -56,6 +56,8 @@ class AlertView {
     // A + that was not escaped arrives as a space.
     const time = epoch((fields.get("at") ?? "").replace(/ (?=\d\d:?\d\d$)/, "+"));
     this.link = { id: fields.get("alert"), time: Number.isFinite(time) ? time : null };
+    const simultaneous = data.alerts.find((alert) => alert.time === time);
+    if (simultaneous) this.turnTo(simultaneous);
     if (this.holds(this.link.time)) views.market.visit(time, false);
     this.show();
     scrollTo(0, 0);

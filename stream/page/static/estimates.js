@@ -7,7 +7,10 @@ const emphasisedP = (p, format = pValue) =>
 
 /** A value, or a dash, with its reason or caveat on hover. The mark is no star, which would mean significant. */
 function annotated(text, reason) {
-  return withTitle(element(reason && text !== DASH ? "span.noted" : "span", text), reason && sentence(reason));
+  return withTitle(
+    element(reason && text !== DASH ? "span.noted" : "span", text),
+    reason && sentence(reason),
+  );
 }
 
 /** What an estimate's test found, in words: a beta's small p-value counts against it, and not for it. */
@@ -64,7 +67,12 @@ class EstimateView {
       cell: (row) => {
         const bounds = interval(numbers.low[row], numbers.high[row], format);
         const test = testResult(estimator, numbers.p_value[row], this.field === "p_value");
-        const under = element("small.under", bounds, bounds && test && (narrow ? element("br") : " · "), test);
+        const under = element(
+          "small.under",
+          bounds,
+          bounds && test && (narrow ? element("br") : " · "),
+          test,
+        );
         return [annotated(format(numbers.value[row]), why.get(row)), under];
       },
     };

@@ -43,7 +43,8 @@ function backgroundStory({ status, release, scheduled }) {
 
 function moveStory(event) {
   const { largest_in: sessions, sessions_seen: seen } = event;
-  const rank = sessions > 1 ? `, the largest in ${sessions === seen ? "all " : ""}${whole(sessions)} sessions` : "";
+  const rank =
+    sessions > 1 ? `, the largest in ${sessions === seen ? "all " : ""}${whole(sessions)} sessions` : "";
   const book = "profit" in event ? event : event.book;
   const profit = book?.profit ?? book?.actual;
   return [
@@ -57,7 +58,8 @@ function moveStory(event) {
 }
 
 function assetJumpStory(event) {
-  const own = event.basis === "ticks" ? "Within seconds." : `${move(event.excess)} beyond what the market explains.`;
+  const own =
+    event.basis === "ticks" ? "Within seconds." : `${move(event.excess)} beyond what the market explains.`;
   return [element("span.mover", event.halt ? `Across a halt. ${own}` : own), ...backgroundStory(event)];
 }
 

@@ -59,11 +59,11 @@ async function draw(changed) {
   document.querySelector("main").hidden = false;
   if (changed.size) showOverview();
   if (any("alerts") && notifier.update()) views.alerts.takeNews(alertId(notifier.mostUrgent));
-  if (any("alerts", "bars", "positions")) views.alerts.show();
+  if (any("alerts", "bars", "positions", "catalogue")) views.alerts.show();
   if (any("bars", ...events)) views.market.show();
   if (opening) views.alerts.followLink();
   if (any("summary", ...events)) views.events.show();
-  if (any("summary", "factor_test")) views.research.show();
+  if (any("summary", "factor_test", "session_summary")) views.research.show();
   if (any("summary", "session_summary")) views.quality.show();
   if (any("asset", "catalogue")) await views.asset.load();
   if (any("catalogue")) await views.estimates.load();

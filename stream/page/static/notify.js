@@ -50,7 +50,9 @@ class Notifier {
   update() {
     const fresh = this.known ? data.alerts.filter((alert) => !this.known.has(Notifier.key(alert))) : [];
     this.known = new Set(data.alerts.map(Notifier.key));
-    const news = fresh.filter((alert) => isCurrent(alert) && (alert.severity !== "info" || isWithdrawn(alert)));
+    const news = fresh.filter(
+      (alert) => isCurrent(alert) && (alert.severity !== "info" || isWithdrawn(alert)),
+    );
     const replaced = new Set(news.map(alertId));
     this.unread = [...this.unread.filter((alert) => !replaced.has(alertId(alert))), ...news];
     this.showTitle();

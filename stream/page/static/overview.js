@@ -102,7 +102,7 @@ function bookTile() {
     leftOut && `without ${counted(leftOut, "holding")}`,
   ];
   const order = `${side < 0 ? "Sell" : "Buy"} ${unsigned(exposure)}`;
-  return tile(`Book's hedge in ${data.setup.market}`, order, sentence(note.filter(Boolean).join("; ")));
+  return tile(`Hedge now, in ${data.setup.market}`, order, sentence(note.filter(Boolean).join("; ")));
 }
 
 function showOverview() {
@@ -122,5 +122,6 @@ function showOverview() {
   );
   setText("footer", `jumpwatch ${summary.version} · calendar ${setup.calendar} · a bar's time is its end`);
   showText("notice", currentNotice());
+  showText("troubles", summary.troubles?.map((text) => `${sentence(text)}.`).join(" "));
   fill(byId("tiles"), latestJumpTile(), priceTile(), thresholdTile(), countTiles(), bookTile());
 }

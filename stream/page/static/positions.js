@@ -50,7 +50,7 @@ class PositionView {
       {
         ...textColumn("Symbol", (row) => row.symbol),
         cell: ({ symbol, unpriced }) => [
-          symbolLink(symbol),
+          data.catalogue.symbols.includes(symbol) ? symbolLink(symbol) : element("span.symbol", symbol),
           unpriced && under(withTitle(element("b.warn", unpriced), UNPRICED[unpriced])),
         ],
         total: "Book",
@@ -58,7 +58,10 @@ class PositionView {
       {
         title: "Position",
         rank: (row) => row.notional,
-        cell: (row) => [money(row.notional), row.quantity != null && under(`${significant(row.quantity)} units`)],
+        cell: (row) => [
+          money(row.notional),
+          row.quantity != null && under(`${significant(row.quantity)} units`),
+        ],
         total: money(net),
       },
       {
@@ -77,7 +80,10 @@ class PositionView {
       },
       this.partColumn(views.alerts.open),
     ];
-    setText("book-line", `${counted(holdings.length, "holding")}, ${unsigned(gross)} gross`);
+    const hedge = exposure
+      ? ` · hedge now: ${exposure > 0 ? "sell" : "buy"} ${unsigned(exposure)} ${market}`
+      : "";
+    setText("book-line", `${counted(holdings.length, "holding")}, ${unsigned(gross)} gross${hedge}`);
     showText("book-problems", unpricedNotice());
     this.table.show({ columns: columns.filter(Boolean), rows: holdings });
   }

@@ -1,10 +1,13 @@
-// The factor tests, the hedging scores and the regressions.
+// The factor tests, the hedging scores, the regressions and the daily tests.
+
+const DAILY_TESTS = { bns: "BNS", jiang_oomen: "Jiang–Oomen", ait_sahalia_jacod: "Aït-Sahalia–Jacod" };
 
 class ResearchView {
   constructor() {
     this.factor = new Chart("factor-chart", { height: 190, y: numberAxis("Over the critical value") });
     this.hedges = new Table("hedge-table", 12, { key: "Relative error/", ascending: true });
     this.predictive = new Table("predictive-table", 8);
+    this.sessions = new Table("session-table", 5, { key: "Session/", ascending: false });
     this.leverage = new Table("leverage-table", 6);
   }
 
@@ -13,6 +16,38 @@ class ResearchView {
     this.showHedges();
     this.showPredictive();
     this.showLeverage();
+    this.showSessions();
+  }
+
+  showSessions() {
+    const volatility = (title, field) =>
+      numberColumn(
+        title,
+        (row) => row[field],
+        (value) => percent(value, 2),
+      );
+    const jumpShare = ({ realized_volatility: all, bipower_volatility: smooth }) =>
+      all && smooth != null ? Math.max(1 - (smooth / all) ** 2, 0) : null;
+    this.sessions.show({
+      columns: [
+        {
+          title: "Session",
+          kind: "left",
+          rank: (row) => row.time,
+          cell: (row) => data.clock.date(row.time - 1),
+        },
+        volatility("Realised volatility", "realized_volatility"),
+        volatility("Bipower volatility", "bipower_volatility"),
+        numberColumn("Jumps' share", jumpShare, percent),
+        ...Object.entries(DAILY_TESTS).map(([name, title]) => ({
+          ...numberColumn(title, (row) => row.tests?.[name].p_value, emphasisedP),
+          note: "p",
+          ascending: true,
+        })),
+      ],
+      rows: data.session_summary,
+      empty: "No session has closed yet.",
+    });
   }
 
   showFactorTests() {

@@ -97,6 +97,15 @@ def test_a_bad_request_is_told_how_to_mend_it(monitor, path, status, words):
     assert words in ask(monitor, path, status)["error"]
 
 
+def test_what_is_wrong_with_the_run_reaches_the_api_the_page_and_the_metrics(monitor):
+    served = Services(settings(), monitor, Status(troubles={"late_ticks": "raise lateness"}))
+    status, summary = (orjson.loads(text) for _, text in fetch(served, "/api/v1/status", "/page/summary"))
+    assert status["troubles"] == {"late_ticks": "raise lateness"} and summary["troubles"] == [
+        "raise lateness"
+    ]
+    assert scrape(served)["troubles",] == 1
+
+
 def test_a_standby_sends_callers_elsewhere_and_nothing_can_be_written():
     assert "ask the active monitor" in ask(None, "alerts", 503)["error"]
     assert statuses(Services(settings(), None, Status()), ("POST", "/api/v1/status", "localhost")) == [405]

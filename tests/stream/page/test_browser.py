@@ -49,13 +49,14 @@ def test_the_report_shows_the_jumps_in_exchange_time_with_no_network(visit, repo
     expect(tab.column("event-table", 1)).to_have_text(times)
     moves = [f"{np.expm1(size):+.2%}".replace("-", "\N{MINUS SIGN}") for size in reversed(JUMPS.values())]
     expect(tab.column("event-table", 3)).to_have_text(moves)
-    expect(tab.page.locator("#tiles")).to_contain_text(re.compile(r"Book's hedge.*Sell 2\.0m"))
+    expect(tab.page.locator("#tiles")).to_contain_text(re.compile(r"Hedge now.*Sell 2\.0m"))
     # Marks stand at their bars' shares of the axis, so nights take no room.
     for colour, bars in (("down", [200, 900]), ("up", [500, 1300])):
         for chart in ("price-chart", "return-chart"):
             distances = np.abs(tab.pixels(chart, colour)[:, None] - np.array(bars) / BARS)
             assert distances.min(axis=0).max() < 0.002 and distances.min(axis=1).max() < 0.01
     assert np.abs(tab.pixels("vix-chart", "vol") - 900 / BARS).max() < 0.01
+    expect(tab.column("session-table", 6)).to_have_text(["< 0.001"] * 4)
     assert tab.requests == [report]
 
 

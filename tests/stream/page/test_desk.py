@@ -174,7 +174,7 @@ def test_a_live_page_tells_of_new_alerts_and_retractions_and_follows_the_book(vi
         # No bar follows, as at night.
         server.call(monitor.engine.panel.book.change, Positions({"SPY": -5e5}, {"THIN": 100}))
         expect(page.locator("#position-table tbody td:first-child")).to_have_text(["SPY", "THIN"])
-        expect(page.locator(".tile", has_text="hedge")).to_contain_text("Buy 500kWithout 1 holding")
+        expect(page.locator(".tile", has_text="Hedge now")).to_contain_text("Buy 500kWithout 1 holding")
         server.call(monitor.engine.panel.book.change, Positions({}, {}))
         expect(page.locator("#positions")).to_be_hidden()
         page.close()
