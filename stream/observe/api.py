@@ -15,7 +15,7 @@ from ..engine.output import Row
 from ..monitor.alert_log import KEPT, Webhook
 from ..monitor.holdings import holdings, totals
 from ..monitor.monitor import Monitor
-from ..page.alerts import latest_alerts
+from ..page.alerts import alerts_version, latest_alerts
 from ..settings.alerts import AlertType
 from ..times import format_time, from_datetime, parse_time
 from .health import why_unready
@@ -85,6 +85,7 @@ class Api:
     def __init__(self, get_monitor: Callable[[], Monitor | None], status: Status) -> None:
         self._get_monitor, self._status = get_monitor, status
         self._version = version("jumpwatch")
+        self._parsed: tuple[object, list[Webhook]] = (None, [])
 
     def routes(self) -> list[web.RouteDef]:
         answers = {
@@ -115,7 +116,7 @@ class Api:
         severities, types = query.choices("severity", SEVERITIES), query.choices("type", _ALERT_TYPES)
         symbols, since, after = query.choices("symbol"), query.time("since"), query.text("after")
         limit, monitor = query.count("limit", KEPT), self._monitor()
-        alerts = latest_alerts(monitor)
+        alerts = self._alerts(monitor)
         chosen = [
             alert
             for alert in (alerts if after is None else alerts[_place(alerts, after) + 1 :])
@@ -130,8 +131,14 @@ class Api:
 
     async def _read_alert(self, request: web.Request) -> bytes:
         Query(request)
-        alerts = latest_alerts(self._monitor())
+        alerts = self._alerts(self._monitor())
         return orjson.dumps(alerts[_place(alerts, request.match_info["id"])])
+
+    def _alerts(self, monitor: Monitor) -> list[Webhook]:
+        """Parsed once for each new alert, so that polling does not hold up ticks."""
+        if (key := (monitor.alerts, alerts_version(monitor))) != self._parsed[0]:
+            self._parsed = key, latest_alerts(monitor)
+        return self._parsed[1]
 
     def _monitor(self) -> Monitor:
         if (monitor := self._get_monitor()) is None:

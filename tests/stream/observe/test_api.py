@@ -68,6 +68,16 @@ def test_alerts_say_if_they_were_retracted_and_can_be_filtered_and_followed(moni
     assert {BAD_PRINT, RETRACTED} <= set(times(f"severity={bad['severity']}&type=market_move"))
 
 
+def test_a_poller_sees_an_alert_become_retracted():
+    monitor = desk_monitor(DESK["bad_print"] + 1)
+    served, found = Services(settings(), monitor, Status()), []
+    for bar in (DESK["bad_print"] + 1, DESK["bad_print"] + 2):
+        ((_, text),) = fetch(served, f"/api/v1/alerts?since={BAD_PRINT}")
+        found.append([alert["retracted"] for alert in orjson.loads(text)["alerts"]])
+        feed(monitor, desk_bars(bar, bar + 1))
+    assert found == [[None], ["wholly", None]]
+
+
 def test_status_gives_the_market_and_the_book(monitor):
     found = ask(monitor, "status")["monitor"]
     assert found["price"] == pytest.approx(desk_bars(1169, 1170).price[0])
