@@ -30,7 +30,7 @@ SECRETS = {"kafka": {"brokers": "private-broker:9092"}, "alerts": {"slack": "htt
 
 @pytest.fixture(scope="module")
 def monitor():
-    monitor = make_monitor(betas={"positions": {"HIGH": 1e6}}, **SECRETS)
+    monitor = make_monitor(betas={"positions": {"HIGH": 1e6, "LOW": -4e5}}, **SECRETS)
     feed(monitor, market_ticks())
     return monitor
 
@@ -70,6 +70,12 @@ def test_each_scatter_holds_the_planted_moves(html):
         assert asset["symbol"] == symbol
         assert asset["moves"] == pytest.approx(beta * np.array(list(JUMPS.values())), abs=4e-4)
         assert asset["jump_betas"][0][-1] == pytest.approx(beta, abs=0.03)
+
+
+def test_each_holdings_range_holds_its_true_profit_at_a_jump(html):
+    positions = report_parts(html)["positions"]
+    for found, truth in zip([*positions["holdings"], positions["range"]], [-2e4, 2e3, -1.8e4], strict=True):
+        assert found["low"] < truth < found["high"] < found["low"] + 0.5 * abs(truth)
 
 
 def test_the_report_has_no_settings(html):

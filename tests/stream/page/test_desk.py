@@ -73,13 +73,12 @@ def test_positions_show_exposure_range_part_and_missing_prices(visit, report):
     page = visit(report).page
     rows = page.locator("#position-table tbody tr")
     expect(rows.locator("td:first-child")).to_have_text([HELD, "THINstale", "TYPOmissing"])
-    notional, exposure, at_jump, *bounds, part = figures(rows.first)
+    notional, exposure, at_jump, part = figures(rows.first)
     assert [notional, exposure, at_jump, part] == pytest.approx(
         [1e6, 2e6, -2e4, 1e6 * np.expm1(-0.03)], rel=0.03
     )
     assert figures(rows.nth(1))[:3] == pytest.approx([-4e5, -2e5, 2e3], rel=0.1)
     assert figures(page.locator("#position-table tfoot"))[:2] == pytest.approx([6.01e5, 1.8e6], rel=0.03)
-    assert not bounds or bounds[0] <= at_jump <= bounds[1]
     expect(page.locator("#book-problems")).to_have_text(re.compile("left out: TYPO.*lately: THIN"))
 
 
