@@ -2,16 +2,16 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..engine.output import Event, Row
+from ..engine.engine import Engine
+from ..engine.output import Event, MarketBar, Row
 from ..engine.rule import threshold_multiplier
-from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..files import make_folder
 from ..monitor.alert_log import Webhook
@@ -23,24 +23,32 @@ from ..simulation.truth import read_truth
 from ..state.store import StateDir
 from ..tapes import Tapes, open_tapes
 from .read_ahead import read_ahead
-from .selection import with_interval, within_dates
-from .sorted_log import SortedLog
+from .selection import read_tape, with_interval
+from .sorted_log import SortedLog, event_order
 from .thresholds import ThresholdComparison
 
 log = logging.getLogger(__name__)
 _JOBS_AHEAD = 32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Backtest:
-    """What a replay found: the content of summary.json, and the rows of estimates.csv in full."""
+    """What a replay found: the content of summary.json, and the rows of estimates.csv in full.
+
+    `events` leaves out `estimates` and `inference`, which are large; `on_events` gets those too.
+    """
 
     summary: dict[str, Any]
     estimates: list[Row]
+    events: list[Event] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in self.summary.get("events", {}).items())
+        return f"<Backtest: {len(self.estimates):,} estimates; events: {counts or 'none'}>"
 
 
 def replay(
-    tape: str | Path | Sequence[str | Path] | SimulatedMarket,
+    tape: str | Path | Sequence[str | Path] | SimulatedMarket | Any,
     settings: Settings | None = None,
     out: str | Path | None = None,
     *,
@@ -51,13 +59,14 @@ def replay(
     on_events: Callable[[list[Event]], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
     on_alerts: Callable[[list[Webhook]], None] | None = None,
+    on_bars: Callable[[list[MarketBar]], None] | None = None,
 ) -> Backtest:
     """Run a tape through the whole monitor, in bounded memory.
 
     Parameters
     ----------
     tape
-        Files, folders or globs, or a simulated market.
+        Files, folders or globs, a frame, or a simulated market.
     out
         The folder for events.jsonl, alerts.jsonl, estimates.csv, summary.json and report.html.
     start, end
@@ -66,27 +75,20 @@ def replay(
         Others to compare with the one in use, under `thresholds` in the summary.
     state_dir
         Carry on from the state there, if any, and leave the final state there.
-    on_events, on_progress, on_alerts
-        Called with events as they come, with the share of the tape read, and with alerts.
+    on_events, on_progress, on_alerts, on_bars
+        Called with events as they come, the share of the tape read, alerts, and the market's bars.
     """
     settings = settings or Settings()
-    paths = (
-        [] if isinstance(tape, SimulatedMarket) else [tape] if isinstance(tape, str | Path) else list(tape)
-    )
-    source = tape if isinstance(tape, SimulatedMarket) else open_tapes(paths, settings)
-    truth = read_truth(paths[0]) if len(paths) == 1 else None
+    given = [tape] if isinstance(tape, str | Path) else list(tape) if isinstance(tape, Iterator) else tape
+    source = given if isinstance(given, SimulatedMarket | Tapes) else open_tapes(given, settings)
+    sole = given[0] if isinstance(given, Sequence) and len(given) == 1 else None
+    truth = read_truth(sole) if isinstance(sole, str | Path) else None
+    reported: list[Event] = []
     skipped: Counter[str] = Counter()
     with ExitStack() as stack:
         store = stack.enter_context(StateDir(state_dir)) if state_dir else None
         settings, saved = store.load(settings) if store else (settings, None)
-        batches: Iterator[Ticks] = (
-            source.batches(opens=True) if isinstance(source, Tapes) else source.batches()
-        )
-        if isinstance(source, Tapes) and source.rolls:
-            rolls = {name: (*settings.rolls.get(name, ()), *times) for name, times in source.rolls.items()}
-            settings = settings.model_copy(update={"rolls": settings.rolls | rolls})
-        if start or end:
-            batches = within_dates(batches, settings, start, end, skipped)
+        settings, batches = read_tape(source, settings, start, end, skipped)
         settled, batches = with_interval(batches, settings, source.interval)
         if saved and settled.interval != settings.interval:
             raise InputError(f"the tape's bars do not fit the interval of the state in {state_dir}")
@@ -102,7 +104,11 @@ def replay(
         comparison = ThresholdComparison(
             [threshold_multiplier(settled, engine.grid), *thresholds], engine.grid
         )
-        monitor.on_bars = comparison.update
+
+        def follow(bars: list[MarketBar]) -> None:
+            comparison.update(bars)
+            if on_bars:
+                on_bars(bars)
 
         def record(alerts: list[Webhook]) -> None:
             if alerts_file:
@@ -110,10 +116,11 @@ def replay(
             if on_alerts and alerts:
                 on_alerts(alerts)
 
-        monitor.on_alerts = record
+        monitor.on_bars, monitor.on_alerts = follow, record
 
         def publish(events: list[Event]) -> None:
             comparison.retract(events)
+            reported.extend(event for event in events if "rows" not in event)
             if events_file:
                 events_file.write(events)
             if on_events and events:
@@ -126,7 +133,7 @@ def replay(
             if on_progress:
                 on_progress(source.progress)
         engine.ticks.change_sources()
-        _check_symbols(monitor, source)
+        check_symbols(engine, source.skipped if isinstance(source, Tapes) else {})
         events, state = monitor.finish(keep_state=store is not None)
         publish(events)
 
@@ -142,12 +149,12 @@ def replay(
             write_results(folder, monitor, summary)
         if store:
             store.save(settled, {**(saved or {}), "monitor": state})
-        return Backtest(summary, monitor.estimates.rows())
+        return Backtest(summary, monitor.estimates.rows(), sorted(reported, key=event_order))
 
 
-def _check_symbols(monitor: Monitor, source: Tapes | SimulatedMarket) -> None:
+def check_symbols(engine: Engine, skipped: Mapping[str, int]) -> None:
     """A replay without its market would find nothing, and look like a quiet year."""
-    stage, settings = monitor.engine.ticks, monitor.settings
+    stage, settings = engine.ticks, engine.settings
     if stage.has_market:
         if settings.vix and not stage.has_seen(settings.vix):
             log.warning("the tape has no tick of %r in trading hours, so no volatility jumps", settings.vix)
@@ -158,7 +165,7 @@ def _check_symbols(monitor: Monitor, source: Tapes | SimulatedMarket) -> None:
         raise InputError(
             f"the tape has no usable tick of {settings.market!r}; set --market to one of {listed}"
         )
-    counts = Counter(stage.counts) + Counter(source.skipped if isinstance(source, Tapes) else {})
+    counts = Counter(stage.counts) + Counter(skipped)
     if counts["out_of_hours"]:
         raise InputError(f"no tick falls in a session of {settings.calendar}; check --calendar and --tz")
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())

@@ -10,9 +10,28 @@ from ..engine.interval import infer_interval, settle_interval
 from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..settings import Settings
+from ..simulation import SimulatedMarket
+from ..tapes import Tapes
 from ..times import DAY, EARLIEST, LATEST, MINUTE, SECOND
 
 _MOST_TICKS_SNIFFED = 5_000_000
+
+
+def read_tape(
+    source: Tapes | SimulatedMarket,
+    settings: Settings,
+    start: date | None,
+    end: date | None,
+    skipped: Counter[str],
+) -> tuple[Settings, Iterator[Ticks]]:
+    """The settings with the tape's own rolls, and its ticks from `start` to `end`. Nothing is read yet."""
+    batches: Iterator[Ticks] = source.batches(opens=True) if isinstance(source, Tapes) else source.batches()
+    if isinstance(source, Tapes) and source.rolls:
+        rolls = {name: (*settings.rolls.get(name, ()), *times) for name, times in source.rolls.items()}
+        settings = settings.model_copy(update={"rolls": settings.rolls | rolls})
+    if start or end:
+        batches = within_dates(batches, settings, start, end, skipped)
+    return settings, batches
 
 
 def within_dates(

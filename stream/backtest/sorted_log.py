@@ -14,6 +14,12 @@ _ORDER = ("jump_warning", "retraction", "confirmation", "market_jump", "market_m
 _ORDER += ("jump_warning_cleared", "volatility_jump")
 
 
+def event_order(event: Event) -> tuple[int, int, str, str]:
+    """A key that sorts events by time, and those of one time as their story runs."""
+    kind = event["type"]
+    return parse_time(event["ts"]), _ORDER.index(kind) if kind in _ORDER else len(_ORDER), kind, event["id"]
+
+
 class SortedLog:
     """Spools events or alerts to a temporary file, and writes them in time order at the end."""
 
@@ -24,9 +30,7 @@ class SortedLog:
 
     def write(self, events: Iterable[Event]) -> None:
         for event in events:
-            kind = event["type"]
-            rank = _ORDER.index(kind) if kind in _ORDER else len(_ORDER)
-            self._index.append((parse_time(event["ts"]), rank, kind, event["id"], self._spool.tell()))
+            self._index.append((*event_order(event), self._spool.tell()))
             self._spool.write(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE))
 
     def commit(self, append: bool) -> None:
