@@ -13,7 +13,8 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(BIN)/lint-imports --no-cache
+	@mkdir -p .venv/namespace/jumpwatch  # import-linter takes the two folders only as parts of a namespace
+	PYTHONPATH=.venv/namespace $(BIN)/lint-imports --no-cache
 
 kafka:
 	$(PYTHON) deploy/kafka/broker.py start

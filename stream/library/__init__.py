@@ -1,0 +1,1 @@
+"""The Python library: DataFrames in, tables and plots out. `top/` holds the `jumpwatch` module itself."""

@@ -1,0 +1,245 @@
+"""The result of a backtest."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...operators.core import checks
+from ...operators.core.results import Estimate
+from ..backtest.selection import read_tape
+from ..calendars import Calendar
+from ..engine.output import Event, Row
+from ..engine.ticks import Ticks
+from ..errors import InputError
+from ..files import make_folder, write_whole
+from ..settings import Settings
+from ..tapes import Tapes
+from ..times import format_duration
+from . import plots
+from .frames import flattened, local_times, record_frame
+from .keywords import read_day
+from .tables import Tables
+from .tables.base import listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ESTIMATES = ("symbol", "estimator", "region", "value", "low", "high", "p_value", "jumps", "as_of", "reason")
+_MOST_PLOTTED = 30
+
+
+@dataclass(frozen=True)
+class Found:
+    """The content of the command's files, and the end and the market's price of each bar."""
+
+    events: list[Event]
+    alerts: list[dict[str, Any]]
+    estimates: list[Row]
+    ends: np.ndarray
+    prices: np.ndarray
+    page: bytes
+
+
+class Run:
+    """What a backtest found, as pandas frames whose times are in the calendar's zone.
+
+    `settings` are those that it ran with, and `summary` is the content of summary.json. It can be
+    pickled, but then leaves its tape behind, which `tables` needs.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        summary: dict[str, Any],
+        found: Found,
+        tape: tuple[Tapes, date | None, date | None] | None,
+    ) -> None:
+        self.settings = settings
+        self.summary = summary
+        self._found, self._tape = found, tape
+        self._zone = Calendar.of(settings).zone
+
+    @cached_property
+    def jumps(self) -> pd.DataFrame:
+        """A row for each market jump that stands. `ts` is the end of its bar, and `size` a log return."""
+        standing = [event for event in self._of_type("market_jump") if event["id"] not in self._retracted]
+        jumps = record_frame(
+            map(flattened, standing), self._zone, ("ts", "symbol", "size", "z", "threshold", "price")
+        )
+        return jumps.drop(columns=["type", "status"], errors="ignore")
+
+    @cached_property
+    def betas(self) -> pd.DataFrame:
+        """Each asset's latest betas, a column for each estimator. `estimates` has their intervals."""
+        rows = self.estimates
+        rows = rows.loc[(rows["region"] == "all") & rows["estimator"].str.contains("beta")]
+        table = rows.pivot(index="symbol", columns="estimator", values="value").astype(float)
+        first = ["jump_beta", "continuous_beta", "hedge_beta"]
+        rest = [name for name in table.columns if name not in first and table[name].notna().any()]
+        return table.reindex(columns=[*first, *rest]).rename_axis(columns=None)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The latest row for each symbol, estimator and region. They cover the trailing `horizon`."""
+        rows = record_frame(self._found.estimates, self._zone, _ESTIMATES)
+        return rows.astype(dict.fromkeys(("value", "low", "high", "p_value"), float))
+
+    @cached_property
+    def alerts(self) -> pd.DataFrame:
+        """A row for each alert that a live run would have sent. Those of `severity` critical are pages."""
+        first = ("ts", "severity", "type", "symbol", "title", "text", "id", "follows")
+        return record_frame(self._found.alerts, self._zone, first).drop(columns="old", errors="ignore")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """A row for each event, retracted ones included, with a column for each field of any type."""
+        return record_frame(self._found.events, self._zone, ("ts", "type", "symbol", "id"))
+
+    def events_of(self, type: str) -> pd.DataFrame:
+        """The events of one type, with that type's fields alone. A nested field is named `outer_inner`."""
+        return record_frame(map(flattened, self._of_type(type)), self._zone, ("ts", "type", "symbol", "id"))
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """A row a session, indexed by date: the market's close, jumps, realized measures and daily tests."""
+        rows = []
+        for event in self._of_type("session_summary"):
+            row = {name: value for name, value in event.items() if name not in ("id", "type", "symbol")}
+            row |= {"jumps": sum(jump["live"] for jump in row["jumps"]), "drifts": len(row["drifts"])}
+            measures, tests = row.pop("measures"), row.pop("tests")
+            rows.append(flattened(row | measures | tests))
+        table = record_frame(rows, self._zone, ("date", "ts", "close", "jumps"))
+        empty = table.columns[table.count() == 0].difference(["ts", "date"])
+        table = table.astype(dict.fromkeys(empty, float))
+        return table.set_index(pd.DatetimeIndex(table.pop("date"), name="date"))
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The papers' own tables and figures, on this run's tape."""
+        return Tables(self)
+
+    def plot(
+        self, start: str | date | None = None, end: str | date | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the market's price with its jumps and alerts, from the day `start` to the day `end`."""
+        first, last = read_day("start", start) or date.min, read_day("end", end) or date.max
+
+        def within(frame: pd.DataFrame) -> pd.DataFrame:
+            return frame.loc[[first <= day <= last for day in pd.DatetimeIndex(frame["ts"]).date]]
+
+        bars = within(
+            pd.DataFrame({"ts": local_times(self._found.ends, self._zone), "price": self._found.prices})
+        )
+        price = pd.Series(bars["price"].to_numpy(), bars["ts"]).dropna()
+        if price.empty:
+            raise InputError(f"the run has no price from {start or 'its start'} to {end or 'its end'}")
+        return plots.price_with_alerts(
+            price, within(self.jumps), within(self.alerts), self.settings.market, ax
+        )
+
+    def plot_jumps(self, symbol: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw an asset's moves against the market's at the jumps behind its `jump_beta`, with that fit."""
+        row = self._rows_of("jump_beta", [symbol]).iloc[0]
+        since = self._found.ends[-1] - self.settings.horizon
+        moves = [
+            (event["jump"]["size"], own["move"])
+            for event in self._of_type("estimates")
+            if "jump" in event and event["jump"]["id"] not in self._retracted
+            if event["source"] == "unweighted_jump_beta" and pd.Timestamp(event["jump"]["ts"]).value > since
+            for own in event["rows"]
+            if own["symbol"] == symbol and own["move"] is not None
+        ]
+        market, asset = 100 * np.reshape(moves, (-1, 2)).T
+        fit = Estimate("jump beta", row["value"], row["low"], row["high"])
+        labels = (f"{self.settings.market}, %", f"{symbol}, %")
+        return plots.scatter_with_fit(market, asset, fit, f"{symbol} at the market's jumps", *labels, ax)
+
+    def plot_betas(
+        self, symbols: Sequence[str] | None = None, *, estimator: str = "jump_beta", ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw betas with their intervals. By default up to 30 assets, spread evenly by rank."""
+        checks.choice("estimator", estimator, list(self.betas.columns))
+        rows = self._rows_of(estimator, symbols).dropna(subset="value").sort_values("value")
+        if rows.empty:
+            raise InputError(f"there is no {estimator} to draw; `estimates` gives the reason")
+        total = len(rows)
+        if symbols is None and total > _MOST_PLOTTED:
+            rows = rows.iloc[np.linspace(0, total - 1, _MOST_PLOTTED).round().astype(int)]
+        beside = self.betas.loc[rows.index, "continuous_beta"] if "volatility" not in estimator else None
+        title = (
+            "Betas" if len(rows) == total else f"Betas of {len(rows)} of the {total} assets, evenly by rank"
+        )
+        return plots.intervals(rows, beside, estimator, title, ax)
+
+    def report(self, path: str | Path = "report.html") -> Path:
+        """Write the report, one HTML file that needs no network, and return its path."""
+        target = Path(path).expanduser()
+        if target.is_dir():
+            target /= "report.html"
+        make_folder(target.parent)
+        write_whole(target, [self._found.page])
+        return target
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        return "\n".join([facts.pop("title"), *(f"  {name + ':':11}{text}" for name, text in facts.items())])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        facts = self._facts()
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align:left">{escape(text)}</td></tr>'
+            for name, text in list(facts.items())[1:]
+        )
+        return f"<p><b>{escape(facts['title'])}</b></p><table>{rows}</table>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Run, (self.settings, self.summary, self._found, None)
+
+    def _facts(self) -> dict[str, str]:
+        sessions = [event["date"] for event in self._of_type("session_summary")]
+        span = f", {sessions[0]} to {sessions[-1]}" if sessions else ""
+        jumps, interval = str(len(self.jumps)), format_duration(self.settings.interval or 0)
+        if len(self.jumps):
+            largest = self.jumps.loc[self.jumps["size"].abs().idxmax()]
+            jumps += f", the largest {np.expm1(largest['size']):+.2%} at {largest['ts']:%Y-%m-%d %H:%M %Z}"
+        severities = Counter(alert["severity"] for alert in self._found.alerts)
+        return {
+            "title": f"Backtest of {self.settings.market}: {len(sessions)} sessions{span}",
+            "rule": f"{self.summary['detection']['threshold']:g} standard deviations on {interval} bars",
+            "jumps": jumps,
+            "alerts": f"{severities.total()}, of which {severities['critical']} page",
+            "betas": f"{self.betas['jump_beta'].count()} of {len(self.betas)} assets have a jump beta",
+            "see": ".jumps .betas .alerts .days .events .estimates .tables .plot() .report()",
+        }
+
+    @cached_property
+    def _retracted(self) -> set[str]:
+        return {event["retracts"] for event in self._of_type("retraction")}
+
+    def _of_type(self, type: str) -> list[Event]:
+        return [event for event in self._found.events if event["type"] == type]
+
+    def _rows_of(self, estimator: str, symbols: Sequence[str] | None) -> pd.DataFrame:
+        names = list(self.betas.index) if symbols is None else listed("symbols", symbols)
+        if unknown := [name for name in names if name not in self.betas.index]:
+            raise InputError(f"{unknown[0]!r:.70} is not an asset of this run; `betas.index` lists them")
+        rows = self.estimates
+        return (
+            rows.loc[(rows["estimator"] == estimator) & (rows["region"] == "all")]
+            .set_index("symbol")
+            .reindex(names)
+        )
+
+    def _batches(self) -> tuple[Settings, Iterator[Ticks]]:
+        if self._tape is None:
+            raise InputError("a run that was pickled has no tape for this table; make the table first")
+        return read_tape(self._tape[0], self.settings, *self._tape[1:], Counter())
