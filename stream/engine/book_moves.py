@@ -42,7 +42,7 @@ class BookMoves(Watch):
         self._horizons = Horizons("book_move", panel.grid, shared.screen)
         self._own_day = make_typical_day(panel.grid)
         self._every = bars_per_sample(panel.grid)
-        self._stale_bars = max(_STALE_AFTER // panel.grid.interval, _LEAST_STALE_BARS)
+        self.stale_bars = max(_STALE_AFTER // panel.grid.interval, _LEAST_STALE_BARS)
         self._level = 0.0
         self._risk = 1.0  # NaN until it has been worked out for new positions
         self._reference: dict[str, float] = {}  # the weights whose risk is 1
@@ -73,7 +73,7 @@ class BookMoves(Watch):
 
     def unpriced(self) -> dict[str, list[str]]:
         """The holdings that have never had a price (`missing`) or have had none lately (`stale`)."""
-        late = self.book.missed >= self._stale_bars
+        late = self.book.missed >= self.stale_bars
         return {
             "missing": self._named(late & ~self.book.is_priced),
             "stale": self._named(late & self.book.is_priced),

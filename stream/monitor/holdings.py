@@ -37,7 +37,7 @@ def holdings(monitor: Monitor) -> list[Holding]:
         return []
     # Before a run's first bar there may be no betas of recent bars.
     betas = watch.betas() if len(watch.screen.betas) == len(symbols) else watch.panel.beta("hedge_beta")
-    late, priced, quantities = book.missed >= watch._stale_bars, book.is_priced, book.positions[1]
+    late, priced, quantities = book.missed >= watch.stale_bars, book.is_priced, book.positions[1]
     columns, notionals = book.columns(symbols).tolist(), book.notionals.tolist()
     found = []
     for place in np.flatnonzero(book.held).tolist():
