@@ -59,6 +59,7 @@ class Causes:
         self._clock = ReadingClock(status)
         self._active_since = now
         self._phase = status.phase
+        self._cut_off_at = -math.inf
         self._dead_at: int | None = None  # the market's last tick, once it is found silent
 
     def look(self, now: float, monitor: Monitor | None, partitions: Collection[int] = ()) -> Findings:
@@ -71,6 +72,7 @@ class Causes:
             self._clock.read_at = now
         found = {kind: Problem(kind, text, kind not in _LESSER) for kind, text in status.troubles.items()}
         if not status.broker_reachable:
+            self._cut_off_at = now
             text = (
                 f"Kafka at {self._settings.kafka.brokers} does not answer; check the brokers and the network"
             )
@@ -78,10 +80,11 @@ class Causes:
         self._grid = monitor.engine.grid if monitor else self._grid
         segment = self._trading(now)
         watched = not self._until_caught_up and (status.market.delay is not None or not status.market.ts)
+        reconnected = now - self._cut_off_at > self._grace  # Producers and workers were cut off too.
         late = None
         if status.phase == "starting" and now - self._active_since > self._grace:
             late = Problem("starting", "the run has not finished starting; see its log")
-        elif status.phase == "running" and segment and watched and status.broker_reachable:
+        elif status.phase == "running" and segment and watched and reconnected:
             late = self._input(now, monitor, partitions, segment)
         if not segment:
             self._dead_at = None

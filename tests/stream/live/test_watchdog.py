@@ -174,6 +174,15 @@ def test_a_short_fault_raises_nothing_and_a_long_one_a_page_and_an_all_clear(fau
     assert at - began < 60 and 300 < cleared - began < 360
 
 
+def test_the_feed_is_not_blamed_while_it_reconnects():
+    run = Run(OPEN).ticking(60)
+    lose_brokers(run, True)
+    run.go(run.now + 120)
+    lose_brokers(run, False)
+    run.go(run.now + 10).ticking(100)
+    assert [notice[1:] for notice in run.notices] == [("critical", ["brokers"]), ("info", None)]
+
+
 def test_a_fault_that_flickers_is_one_episode():
     run = Run(OPEN)
     for _ in range(20):
@@ -226,7 +235,7 @@ def test_a_second_cause_is_told_but_does_not_page_again():
     assert (more["severity"], more["follows"]) == ("warning", page["id"])
 
 
-def watch(scenario, **alerts):
+def watch(scenario, until_caught_up=True, **alerts):
     """Run `scenario(status)` under a watchdog with a patience of a second, in a loop that turns."""
     settings = Settings(alerts={"blind_after": "1s", **alerts})
     status = Status("all", "running", heartbeat=time.monotonic() + 3600, broker_reachable=True)
@@ -236,7 +245,7 @@ def watch(scenario, **alerts):
         names=TopicNames(settings),
         services=Services(settings, None, status),
         sources=SimpleNamespace(known={}),
-        until_caught_up=True,
+        until_caught_up=until_caught_up,
     )
 
     async def run():
@@ -282,3 +291,26 @@ def test_a_failing_sink_is_told_through_the_other_and_gets_no_stale_page():
     assert [body["events"][0]["causes"] for body in pages] == [["tick_topic"], ["sink:webhook-2"]]
     assert "HTTP 503" in pages[1]["text"]
     assert {body["type"] for body in bad.taken()} == {"monitor_recovered"}
+
+
+def test_a_standby_announces_that_it_has_taken_over():
+    async def take_over(status):
+        for status.phase in ("standby", "running"):
+            await asyncio.sleep(0.3)
+        await until(receiver.taken)
+
+    with Receiver() as receiver:
+        watch(take_over, webhook=receiver.url, blind_after="1m")
+    assert [(body["type"], body["severity"]) for body in receiver.taken()] == [
+        ("monitor_takeover", "warning")
+    ]
+
+
+def test_a_run_that_ends_with_an_error_pages_without_its_text():
+    async def fail(status):
+        raise ValueError("https://hooks.example/s3cret")
+
+    with Receiver() as receiver, pytest.raises(ValueError):
+        watch(fail, until_caught_up=False, webhook=receiver.url, blind_after="1m")
+    [page] = receiver.taken()
+    assert page["severity"] == "critical" and "has stopped" in page["title"] and "s3cret" not in str(page)
