@@ -6,7 +6,7 @@ images:
   # Built from deploy/Dockerfile. No image is published.
   - name: jumpwatch
     newName: registry.example.com/jumpwatch
-    newTag: 0.1.0
+    newTag: 0.2.0
 # The map's name carries a hash, so a changed config restarts the pod.
 configMapGenerator:
   - name: jumpwatch

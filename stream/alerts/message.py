@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from ..engine.output import Event
 from .notices import NOTICES
 from .policy import Alert, Severity
-from .wording import describe, local_time, span
+from .quantities import span
+from .wording import describe, local_time
 
 SCHEMA = 1
 _NOTICEABLE_DELAY = 120.0

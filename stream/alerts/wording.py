@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
 from ..times import SECOND, parse_time, to_datetime
+from .quantities import listed, money, percent, price_text, printable, span
 
 _OUT_OF_LINE = 3.0  # standard deviations
-_NAMES_SHOWN = 5
 _MOVERS_SHOWN = 3
 _LONGEST_BREAK, _LONGEST_DAY = 4 * 3600, 12 * 3600  # seconds
 _HORIZONS = {
@@ -33,25 +33,13 @@ class Words(NamedTuple):
 def describe(events: Sequence[Event]) -> Words:
     """Put one market event in words: the first of `events`, with those that were grouped with it."""
     phrase, details = _WRITERS[events[0]["type"]](events)
-    return Words(_printable(phrase), [_printable(sentence) for sentence in details])
+    return Words(printable(phrase), [printable(sentence) for sentence in details])
 
 
 def local_time(event: Event, zone: ZoneInfo) -> datetime:
     """When the move happened. A beta break or a retraction comes after it."""
     ts = event.get("jump_ts") or event.get("event_ts") or event["ts"]
     return to_datetime(parse_time(ts)).astimezone(zone)
-
-
-def span(seconds: float) -> str:
-    """A length of time, roughly.
-
-    >>> span(45), span(200), span(7300), span(400_000)
-    ('45 s', '3 min', '2 h', '5 days')
-    """
-    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.0f} s"
 
 
 def lead(events: Sequence[Event]) -> Event:
@@ -64,26 +52,26 @@ def _moves(events: Sequence[Event]) -> Words:
     first, kinds = lead(events), {event["type"]: event for event in reversed(events)}
     jump, book_move = kinds.get("market_jump"), kinds.get("book_move")
     if first is book_move:
-        phrase = f"Book {_money(first['profit'])}{_duration(first)}"
+        phrase = f"Book {money(first['profit'])}{_duration(first)}"
     else:
-        moved = f"{_percent(first['size'])}{_duration(first)}" if "since" in first else _move(first)
-        phrase = f"{first['symbol']} {moved} to {_price(first['price'])}"
-        phrase += f", book {_money(book_move['profit'])}" if book_move else ""
+        moved = f"{percent(first['size'])}{_duration(first)}" if "since" in first else _move(first)
+        phrase = f"{first['symbol']} {moved} to {price_text(first['price'])}"
+        phrase += f", book {money(book_move['profit'])}" if book_move else ""
     # A jump that an earlier release saved has neither a duration nor a rank.
     details = [*(_rarity(first) if "since" in first else ()), *_release(events)]
     if book_move:
         rare = f", its {_rank(book_move)}" if book_move is not first and _rank(book_move) else ""
         whole = (
-            "" if book_move is first else f"Book {_money(book_move['profit'])}{_duration(book_move)}{rare}. "
+            "" if book_move is first else f"Book {money(book_move['profit'])}{_duration(book_move)}{rare}. "
         )
         details += _book(whole, book_move, first["symbol"])
     elif (book := first.get("book")) and book["actual"] is not None:
         part = f" ({book['covered']:.0%} of it priced)" if book["covered"] < 0.995 else ""
-        details += _book(f"Book {_money(book['actual'])}{part}. ", book, first["symbol"])
+        details += _book(f"Book {money(book['actual'])}{part}. ", book, first["symbol"])
     elif book:
         details += _unpriced(book)
     if abs(first.get("since_close", first["size"]) - first["size"]) > abs(first["size"]) / 10:
-        details.append(f"{first['symbol']} is {_percent(first['since_close'])} since the last close.")
+        details.append(f"{first['symbol']} is {percent(first['since_close'])} since the last close.")
     if jump and jump is not first and jump.get("since") != first["since"]:
         details.append(f"The last bar was a jump of {_move(jump)}.")
     details += [f"{_index_move(event)}." for event in events if event["type"] == "volatility_jump"]
@@ -147,32 +135,32 @@ def _release(events: Sequence[Event]) -> list[str]:
 
 def _book(opening: str, book: dict[str, Any], market: str) -> list[str]:
     """From a `book_move`, or the `book` field of one of the market's events."""
-    names = [f"{each['symbol']} {_money(each['profit'])}" for each in book.get("contributors", ())]
+    names = [f"{each['symbol']} {money(each['profit'])}" for each in book.get("contributors", ())]
     through = f"{', '.join(names[:_MOVERS_SHOWN])}; the" if names else "The"
-    lines = [f"{opening}{through} market explains {_money(book['expected'])}.", *_unpriced(book)]
+    lines = [f"{opening}{through} market explains {money(book['expected'])}.", *_unpriced(book)]
     if hedge := book.get("hedge"):
-        lines.append(f"Hedge: {'buy' if hedge > 0 else 'sell'} {_money(hedge)[1:]} {market}.")
+        lines.append(f"Hedge: {'buy' if hedge > 0 else 'sell'} {money(hedge)[1:]} {market}.")
     return lines
 
 
 def _unpriced(book: dict[str, Any]) -> list[str]:
     stale = book.get("stale", [])
     missing = [name for name in book.get("missing", ()) if name not in stale]
-    lines = [f"Stale, so estimated from the market: {_listed(stale)}"] if stale else []
-    return lines + ([f"Left out, for want of a price or a beta: {_listed(missing)}"] if missing else [])
+    lines = [f"Stale, so estimated from the market: {listed(stale)}"] if stale else []
+    return lines + ([f"Left out, for want of a price or a beta: {listed(missing)}"] if missing else [])
 
 
 def _asset_jumps(events: Sequence[Event]) -> Words:
     jumps = sorted((e for e in events if e["type"] == "asset_jump"), key=lambda event: -abs(event["size"]))
     first = jumps[0]
     if len(jumps) > 1:
-        moves = [f"{event['symbol']} {_percent(event['size'])}" for event in jumps]
-        return Words(f"{len(jumps)} names jumped, {moves[0]} the most", [_listed(moves), *_release(jumps)])
+        moves = [f"{event['symbol']} {percent(event['size'])}" for event in jumps]
+        return Words(f"{len(jumps)} names jumped, {moves[0]} the most", [listed(moves), *_release(jumps)])
     details = [*_rarity(first), *_release(jumps)]
     if first["basis"] == "bars":
-        details.append(f"{_percent(first['excess'])} beyond what the market explains.")
+        details.append(f"{percent(first['excess'])} beyond what the market explains.")
     within = _duration(first) if first["basis"] == "bars" else " within seconds"
-    return Words(f"{first['symbol']} {_percent(first['size'])}{within}", details)
+    return Words(f"{first['symbol']} {percent(first['size'])}{within}", details)
 
 
 def _retraction(events: Sequence[Event]) -> Words:
@@ -180,12 +168,12 @@ def _retraction(events: Sequence[Event]) -> Words:
     whose = "the book's" if event["event_type"] == "book_move" else f"{event['symbol']}'s"
     details = [f"{event['reason'][0].upper()}{event['reason'][1:]}.", "It is taken as a bad print."]
     others = sorted({each["symbol"] for each in events} - {event["symbol"]})
-    details += [f"So are the moves of {_listed(others)}"] if others else []
-    return Words(f"Retracted: {whose} {_percent(event['size'])}", details)
+    details += [f"So are the moves of {listed(others)}"] if others else []
+    return Words(f"Retracted: {whose} {percent(event['size'])}", details)
 
 
 def _confirmation(events: Sequence[Event]) -> Words:
-    return Words(f"Confirmed: {events[0]['symbol']}'s {_percent(events[0]['size'])}", [])
+    return Words(f"Confirmed: {events[0]['symbol']}'s {percent(events[0]['size'])}", [])
 
 
 def _warning(events: Sequence[Event]) -> Words:
@@ -201,22 +189,22 @@ def _cleared(events: Sequence[Event]) -> Words:
 def _volatility_jump(events: Sequence[Event]) -> Words:
     event = events[0]
     known = event.get("market_return") is not None
-    details = [f"The market moved {_percent(event['market_return'])} meanwhile."] if known else []
+    details = [f"The market moved {percent(event['market_return'])} meanwhile."] if known else []
     return Words(_index_move(event), details)
 
 
 def _beta_breaks(events: Sequence[Event]) -> Words:
     ranked = sorted(events, key=lambda event: -abs(event["z"] or 0))
     who = f"{events[0]['symbol']} broke from its beta" if len(events) == 1 else f"{len(events)} betas broke"
-    phrase = f"{who} in the market's {_percent(events[0]['market_size'])} jump"
-    return Words(phrase, [_listed([_against_beta(event) for event in ranked])])
+    phrase = f"{who} in the market's {percent(events[0]['market_size'])} jump"
+    return Words(phrase, [listed([_against_beta(event) for event in ranked])])
 
 
 def _cojumps(events: Sequence[Event]) -> Words:
     if len(events) > 1:
         ranked = sorted(events, key=lambda event: -abs(event["size"] or 0))
         moves = [f"{event['symbol']} {_move(event)}" for event in ranked]
-        return Words(f"{len(events)} cojumps, the first in {events[0]['symbol']}", [_listed(moves)])
+        return Words(f"{len(events)} cojumps, the first in {events[0]['symbol']}", [listed(moves)])
     event = events[0]
     before, after = event.get("variance_before") or 0, event.get("variance_after") or 0
     details = (
@@ -257,7 +245,7 @@ def _feed_problem(events: Sequence[Event]) -> Words:
 def _session(events: Sequence[Event]) -> Words:
     event = events[0]
     live = sum(jump["live"] for jump in event["jumps"])
-    parts = [f"{event['symbol']} closed at {_price(event['close'])}", f"{live} jump{'s' * (live != 1)}"]
+    parts = [f"{event['symbol']} closed at {price_text(event['close'])}", f"{live} jump{'s' * (live != 1)}"]
     if missed := len(event["jumps"]) - live:
         parts.append(f"{missed} more in hindsight")
     if event["realized_volatility"] is not None:
@@ -268,47 +256,15 @@ def _session(events: Sequence[Event]) -> Words:
 
 
 def _index_move(event: Event) -> str:
-    return f"{event['symbol']} {_move(event)} to {_price(event['level_after'])}"
+    return f"{event['symbol']} {_move(event)} to {price_text(event['level_after'])}"
 
 
 def _against_beta(move: Event) -> str:
-    return f"{move['symbol']} {_percent(move['size'])} (expected {_percent(move['expected'])})"
+    return f"{move['symbol']} {percent(move['size'])} (expected {percent(move['expected'])})"
 
 
 def _move(event: Event) -> str:
-    return _percent(event["size"]) + ("" if event.get("z") is None else f" ({abs(event['z']):.1f} sd)")
-
-
-def _percent(log_return: float | None) -> str:
-    return "n/a" if log_return is None else f"{math.expm1(min(log_return, 20)):+.2%}"
-
-
-def _money(amount: float) -> str:
-    """Signed, to about three digits.
-
-    >>> _money(-8_240_000), _money(137_776), _money(999_800), _money(950.4)
-    ('-8.2m', '+138k', '+1.0m', '+950')
-    """
-    for unit, size in (("bn", 1e9), ("m", 1e6), ("k", 1e3)):
-        if abs(amount) >= 0.9995 * size:
-            return f"{amount / size:+,.{0 if abs(amount) >= 99.95 * size else 1}f}{unit}"
-    return f"{amount:+.0f}"
-
-
-def _price(price: float | None) -> str:
-    if price is None:
-        return "n/a"
-    return f"{price:,.2f}" if price >= 5 else f"{price:#.5g}"
-
-
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _NAMES_SHOWN} more" if len(items) > _NAMES_SHOWN else ""
-    return f"{', '.join(items[:_NAMES_SHOWN])}{more}."
-
-
-def _printable(text: str) -> str:
-    """Keep a symbol from breaking a line or driving the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return percent(event["size"]) + ("" if event.get("z") is None else f" ({abs(event['z']):.1f} sd)")
 
 
 _WRITERS: dict[str, Callable[[Sequence[Event]], Words]] = {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ...alerts.wording import span
+from ...alerts.quantities import span
 from ...engine.feed_watch import FeedWatch
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import MARKET

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ...alerts.notices import make_notice
 from ...alerts.policy import Alert, Severity
-from ...alerts.wording import span
+from ...alerts.quantities import span
 from ...observe.status import Problem
 from .causes import Findings
 
