@@ -52,7 +52,7 @@ def public_objects():
 
 def parameters(value):
     """Each as name, kind and the text of its default. None for what is not called, or takes settings."""
-    if not (inspect.isroutine(value) or inspect.isclass(value)):
+    if not (callable(value) and (inspect.isroutine(value) or inspect.isclass(value))):
         return None
     if inspect.isclass(value) and issubclass(value, BaseModel | Exception):
         return None
