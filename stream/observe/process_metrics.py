@@ -15,6 +15,10 @@ from .health import why_unready
 from .status import Status
 
 _TIMED = ("jump_warning", "market_jump", "market_move", "book_move", "volatility_jump")
+_USUAL_PROBLEMS = (
+    ("cold_start", "warning"),
+    *((kind, "critical") for kind in ("feed", "backlog", "bars", "worker", "brokers")),
+)
 _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _SIMULATION_BUCKETS = (0.01, 0.05, 0.25, 1, 2.5, 5, 15, 60)
 
@@ -62,7 +66,8 @@ class ProcessMetrics:
         status = self._status
         yield gauge("info", "Always 1.", {(self._version, status.role): 1}, "version", "role")
         yield gauge("ready", "1 when /readyz answers 200.", not why_unready(status))
-        problems = {(p.kind, "critical" if p.blinding else "warning"): 1 for p in status.problems}
+        problems = dict.fromkeys(_USUAL_PROBLEMS, 0)
+        problems |= {(p.kind, "critical" if p.blinding else "warning"): 1 for p in status.problems}
         yield gauge("blind", "1 while it cannot page.", any(p.blinding for p in status.problems))
         yield gauge("problem", "1 for each problem that the watchdog finds.", problems, "kind", "severity")
         yield gauge("active", "1 when it has work; 0 for a standby.", status.phase == "running")
