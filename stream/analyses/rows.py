@@ -11,7 +11,7 @@ from ...operators.volatility.regression import VolatilityBetas
 from ..engine.output import Row, estimate_rows
 
 Bounds = tuple[Floats, Floats]
-ONE_JUMP = "one jump cannot show how the beta varies; constant_low and constant_high assume that it does not"
+ONE_JUMP = "one jump cannot show how the beta varies"
 
 
 def interval_columns(varying: Bounds, constant: Bounds) -> dict[str, Any]:

@@ -37,6 +37,10 @@ class Staleness(Stateful):
             for column in self._stale
         }
 
+    def settle(self) -> None:
+        """The rows of the symbols that stopped at the last `update` have been published."""
+        self._new = []
+
     def update(self, bar: Bar) -> bool:
         """Take a bar, and say whether a symbol has stopped or come back: every row is then due."""
         if len(bar.prices) > len(self._priced_at):

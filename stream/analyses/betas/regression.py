@@ -10,6 +10,7 @@ from ....operators.betas.jackknife import jackknife
 from ....operators.betas.ranges import PastErrors, error_scale
 from ....operators.betas.recent import RecentBetas
 from ....operators.core.arrays import Floats
+from ....operators.core.state import State
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Event, Output, Row, jsonable
 from ...times import HOUR, format_time
@@ -34,6 +35,7 @@ class JumpBetas(Analysis):
     """
 
     name = "betas"
+    sees_thin_bars = True
     jobs: ClassVar = {inference.KIND: inference.run}
     saved = ("_records", "_continuous", "_regions", "_book", "_hedge", "_log", "_staleness")
 
@@ -52,7 +54,14 @@ class JumpBetas(Analysis):
         self._retracted = False
         self._latest: tuple[int, Screened, Fit, PastErrors] | None = None
 
+    def set_state(self, state: State) -> None:
+        super().set_state(state)
+        self._latest = None
+
     def on_bar(self, bar: Bar, out: Output) -> None:
+        if bar.thin:
+            self._on_thin_bar(bar, out)
+            return
         assets, records = self.panel.assets, self._records
         revised = self._staleness.update(bar) | records.exclusions.take_change()
         traded, returns = self._book.take_trade(), records.exclusions.returns(bar)
@@ -100,6 +109,17 @@ class JumpBetas(Analysis):
     def _symbols(self) -> list[str]:
         return self.panel.symbols[self.panel.assets]
 
+    def _on_thin_bar(self, bar: Bar, out: Output) -> None:
+        """It enters no estimate, but a retraction or a trade does not wait for the open."""
+        self._staleness.settle()
+        self._log.announce(bar.end, out)
+        traded = self._book.take_trade()
+        if self._retracted:
+            self._publish(bar, out, None, None, revised=False)
+        elif traded:
+            self._refresh(bar, out, traded)
+        self._retracted = False
+
     def _on_jump(self, bar: Bar, event: Event, out: Output) -> None:
         jump, hedge = self._records.alone(bar), self._hedge.published
         market, moves = jump.market.item(0), jump.assets[0]
@@ -111,6 +131,7 @@ class JumpBetas(Analysis):
         else:
             scales = error_scale(hedge.noise, hedge.stray, market)
             self._records.open(bar, event["id"], jump, moves - hedge.beta * market, scales)
+            self._latest = None
 
     def _publish(
         self, bar: Bar, out: Output, measured: Waiting | None, filled: Waiting | None, revised: bool

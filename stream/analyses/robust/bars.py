@@ -24,6 +24,7 @@ class RobustBetas(Analysis):
     """
 
     name = "robust_betas"
+    sees_thin_bars = True  # only to publish a retraction's corrections at once
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
     saved = ("_sample", "_waiting", "_reporter")
 
@@ -37,7 +38,7 @@ class RobustBetas(Analysis):
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         self._reporter.follow(bar, self._sample)
-        jumped = bar.market_jump is not None and not bar.prints.contradicted
+        jumped = bar.market_jump is not None and not bar.thin and not bar.prints.contradicted
         if jumped:
             returns = np.where(faults(self.panel, bar), np.nan, bar.returns)
             self._sample.update(bar.end, bar.returns[MARKET], bar.returns[MARKET, None], returns[None])

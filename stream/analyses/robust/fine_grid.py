@@ -56,6 +56,7 @@ class PreaveragedBetas(Analysis):
     """
 
     name = "preaveraged_betas"
+    sees_thin_bars = True  # only to publish a retraction's corrections at once
     jobs: ClassVar[Mapping[str, Callable[[Job, Output], None]]] = {name: simulate_intervals}
     saved = ("_jumps", "_found", "_false_at", "_reporter")
 
@@ -69,9 +70,9 @@ class PreaveragedBetas(Analysis):
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         self._reporter.follow(bar, self._jumps.book)
-        blocks = bar.records.get(FineGrid.name)
+        blocks = None if bar.thin else bar.records.get(FineGrid.name)
         closing = bar.end == bar.session.close
-        if bar.market_jump is not None and bar.prints.contradicted:
+        if bar.market_jump is not None and not bar.thin and bar.prints.contradicted:
             self.on_retraction(bar.end)
         if blocks is None and not closing and not self._reporter.revised:
             return

@@ -42,6 +42,9 @@ class Reporter(Stateful):
 
     def follow(self, bar: Bar, sample: RobustSample) -> None:
         """Take every bar, to notice stale symbols and a changed list of exclusions."""
+        if bar.thin:
+            self._staleness.settle()
+            return
         changed = self._staleness.update(bar) | self._exclusions.take_change()
         self.revised |= changed and len(sample.ledger) > 0
 

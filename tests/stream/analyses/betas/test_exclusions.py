@@ -7,11 +7,12 @@ import pytest
 
 from jumpwatch.stream.analyses import betas, factor, robust
 from jumpwatch.stream.engine.engine import Engine
+from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.monitor.estimates import LatestEstimates
 from jumpwatch.stream.settings import Settings, load_settings
 from jumpwatch.stream.state.codec import decode, encode
-from jumpwatch.stream.times import DAY
+from jumpwatch.stream.times import DAY, MINUTE
 from tests.support import events_of, latest, of_type, standing
 
 from .market import BARS, simulate
@@ -105,6 +106,20 @@ def test_a_bad_print_leaves_what_a_missing_price_leaves(scale, after):
         )
     assert summary["factor_test_jumps"] == wanted_summary["factor_test_jumps"]
     assert listed(of_type(events, "exclusion")) == [(market.time(bar), "retracted", None)]
+
+
+def test_a_false_close_is_corrected_by_the_first_price_after_hours():
+    market = simulate(jumps=3)
+    market.returns[-1, 0] += 0.03
+    market.missing[-1, 1:] = True
+    ticks = market.ticks()
+    late = Ticks(ticks.ts[-1:] + 5 * MINUTE, ticks.codes[-1:], ticks.price[-1:] * np.exp(-0.03), ticks.names)
+    engine = Engine(Settings(interval="5m", hours="extended"), PARTS)
+    before = engine.update(ticks, int(ticks.ts[-1])).events
+    after = engine.update(late, int(late.ts[0])).events
+    assert len(of_type(before, "market_jump")) == 4
+    assert listed(of_type(after, "exclusion")) == [(market.time(len(market.returns) - 1), "retracted", None)]
+    assert values(after, field="jumps", names=("unweighted_jump_beta", "lad_beta", "hedge_beta")) == [3, 3, 3]
 
 
 def test_exclusions_given_at_a_restart_apply_to_earlier_jumps(clean):
