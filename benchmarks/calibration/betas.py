@@ -94,10 +94,10 @@ def _cells(figures):
     return ["/".join(f"{value:.1f}" for value in triple) for triple in figures]
 
 
-def _checked(found, label, percents, targets, trials):
-    """Percents at each level as one cell, each checked against a figure from another `TRIALS` trials."""
+def _checked(found, label, percents, targets, trials, target_trials=None):
+    """Percents at each level as one cell, each checked against its target."""
     return "/".join(
-        found.rate(f"{label} at {level:.0%}", percent / 100, target / 100, trials, TRIALS)
+        found.rate(f"{label} at {level:.0%}", percent / 100, target / 100, trials, target_trials)
         for percent, target, level in zip(percents, targets, LEVELS, strict=True)
     )
 
@@ -110,13 +110,17 @@ def report(scale):
             key, design = (bars, window, form), f"{bars} bars, window {window}, {form}"
             sources = {"paper": PAPER.get(key), "reference": REFERENCE[key]}
             rows += [[design, name, *_cells(figures)] for name, figures in sources.items() if figures]
-            each = zip(("size", "power", "coverage"), ours, PAPER.get(key, REFERENCE[key]), strict=True)
-            cells = [_checked(found, f"{design}: {name}", *figures, trials) for name, *figures in each]
+            size, power, coverage = ours
+            cells = [
+                _checked(found, f"{design}: size", size, 100 * LEVELS, trials),
+                _checked(found, f"{design}: power", power, PAPER.get(key, REFERENCE[key])[1], trials, TRIALS),
+                _checked(found, f"{design}: coverage", coverage, 100 * (1 - LEVELS), trials),
+            ]
             rows.append([design, "jumpwatch", *cells])
     found.note(
         f"Percent of {trials:,} samples of 1,500 days, at the 10/5/1% levels (coverage: 90/95/99%), with the "
-        "paper's same-day detection at 4 standard deviations and 999 draws. Each figure is checked against "
-        "the paper's, or the reference's where the paper has none. The test rejects too often in all of them."
+        "paper's same-day detection at 4 standard deviations and 999 draws. Size and coverage are held to "
+        "their levels, and power to the paper's, or the reference's where the paper has none."
     )
     found.table(["Design", "Source", "Size", "Power", "Coverage"], rows)
     _jackknife_table(found, np.array(jackknife))

@@ -91,14 +91,15 @@ def _checked(out, label, rates, trials, targets=None, side="both"):
 def _as_printed(out, rng, trials):
     out.note(
         f"The paper's design and its test as printed: percent rejected at 10 / 5 / 1%, {trials:,} trials, "
-        "known jump times. Each figure is checked against the reference. "
+        "known jump times. Size is held to its level, and power to the reference. "
         "The paper's pairwise row for scale 3 and variance 0.2 repeats its row for scale 2."
     )
     rows = []
     for (jumps, scale, variance), (paper, reference) in PUBLISHED.items():
         ours = rejected(p_values(rng, trials, jumps, variance, AS_PRINTED, scale))
         test = "Pairwise" if jumps == 2 else "Joint"
-        cell = _checked(out, f"{test}, scale {scale}, variance {variance}", ours, trials, reference)
+        targets = reference if variance else None
+        cell = _checked(out, f"{test}, scale {scale}, variance {variance}", ours, trials, targets)
         rows.append([test, scale, variance, triple(paper), triple(reference), cell])
     out.table(["Test", "Scale", "Shock variance", "Paper", "Reference", "Ours"], rows)
 
