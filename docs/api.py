@@ -15,7 +15,6 @@ METHODS = (
     "robust",
     "factor",
     "volatility",
-    "volatility.index_arrays",
     "leverage",
     "core",
 )

@@ -63,6 +63,7 @@ class AlertPolicy(Stateful):
     """Turns events into alerts. `now` is the wall clock, in seconds."""
 
     saved = ("_stories", "_silence", "_page", "_gathering", "_doubtful", "_unsettled", "_market_tick")
+    saved += ("_bar_jumps",)
 
     def __init__(self, settings: AlertSettings, market: str = "", holdings: Collection[str] = ()) -> None:
         self._settings, self._market = settings, market
@@ -79,6 +80,7 @@ class AlertPolicy(Stateful):
         self._gathering: dict[str, dict[str, Any]] = {}  # by type, the events and since when
         self._doubtful: dict[str, Event] = {}  # by id, until confirmed
         self._unsettled: dict[str, dict[str, Any]] = {}  # by event, its alert and the `_page` before it
+        self._bar_jumps: dict[str, float] = {}  # by symbol, the end of its last bar that alerted
         self._market_tick = [0.0, 0.0]  # the time and size of the market's latest jump inside a bar
 
     def update(self, events: Iterable[Event], now: float) -> list[Alert]:
@@ -131,7 +133,10 @@ class AlertPolicy(Stateful):
             case "asset_jump" if event["basis"] == "bars":
                 alerts = _join(groups, key := ("asset_jump", event["ts"]), _alert([event], "warning"))
                 self._track(event, groups[key], None)
+                _put(self._bar_jumps, event["symbol"], _seconds(event["ts"]))
                 return alerts
+            case "asset_jump" if _seconds(event["ts"]) <= self._bar_jumps.get(event["symbol"], 0.0):
+                return []  # It came in its bar's last seconds, and the bar has told of it.
             case "cojump" | "asset_jump":
                 return self._gather(event, now)
             case "confirmation":

@@ -175,9 +175,14 @@ class BarSource:
         return self._timely(message)
 
     def _timely(self, message: BarMessage) -> list[Event]:
-        """Without warnings in bars that are closed, as when the topic overlaps the tape of a warm start."""
+        """Without those of ticks in closed bars, as when the topic overlaps the tape of a warm start."""
         closed = self._panel.closed
-        return [e for e in message.events if e["type"] != "jump_warning" or parse_time(e["ts"]) > closed]
+        return [
+            event
+            for event in message.events
+            if event["type"] not in ("jump_warning", "asset_jump")
+            or parse_time(event.get("known_at", event["ts"])) > closed
+        ]
 
     def _count_late(self, ends: np.ndarray) -> None:
         faults = self._context.status.faults

@@ -80,7 +80,7 @@ def _retractable_alerts(alerts: dict[str, Any]) -> None:
     policy = alerts["triage"]
     events, since = policy.pop("_cojumps"), policy.pop("_gathering_since")
     policy["_gathering"] = {"cojump": {"since": since, "events": events}} if events else {}
-    policy |= {"_doubtful": {}, "_unsettled": {}, "_market_tick": [0.0, 0.0]}
+    policy |= {"_doubtful": {}, "_unsettled": {}, "_bar_jumps": {}, "_market_tick": [0.0, 0.0]}
     for alert in alerts["alerts"].values():
         alert["retracts"] = None
 

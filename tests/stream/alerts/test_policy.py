@@ -202,3 +202,9 @@ def test_a_retraction_is_sent_only_where_its_alert_was():
 def test_the_pages_address_must_be_a_plain_url(url):
     with pytest.raises(ValueError, match="page_url"):
         AlertSettings(page_url=url)
+
+
+def test_a_jump_in_a_bars_last_seconds_alerts_once():
+    on_bar = make("asset_jump", 60, "A", basis="bars", size=0.03, z=9.0)
+    alerts = alerts_of([on_bar], [in_ticks("A", 60, 0.03)], [later := in_ticks("A", 90, 0.03)], symbols="A")
+    assert [alert["events"] for alert in alerts] == [[on_bar], [later]]

@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from scipy.stats import linregress
 
 import jumpwatch as jw
-from jumpwatch.operators.volatility.index_arrays import detect_index_jumps
+from jumpwatch.operators.volatility import detect_index_jumps
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
 from jumpwatch.stream.tapes import write_tape
 
