@@ -62,7 +62,7 @@ class TestHedgingScores(Battery):
             "jumps": 1,
             "moves": 1,
         }
-        assert operator.read() == {"half": wanted}
+        assert operator.read() == {"half": wanted | {"relative_scaled_error": 2.25}}
 
 
 class TestPortfolioExposure(Battery):
