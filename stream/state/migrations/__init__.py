@@ -9,20 +9,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from ..codec import VERSION, decode_versioned
-from . import v2, v2_betas, v2_engine, v2_hours, v2_leverage, v2_page
+from . import v2_betas, v2_engine, v2_leverage
 
 Stored = Literal["checkpoint", "panel_snapshot", "worker_snapshot", "bar_message", "engine"]
 
 Change = tuple[str, Callable[[Any], None]]
 """The name of a piece, as `_pieces` yields it, and the function that edits such a piece."""
 
-STEPS: Mapping[int, Sequence[Change]] = {
-    2: [
-        change
-        for part in (v2, v2_engine, v2_hours, v2_betas, v2_leverage, v2_page)
-        for change in part.CHANGES
-    ]
-}
+STEPS: Mapping[int, Sequence[Change]] = {2: [*v2_engine.CHANGES, *v2_betas.CHANGES, *v2_leverage.CHANGES]}
 """By version, the changes that lead to it from the one before."""
 
 

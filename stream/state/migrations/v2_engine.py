@@ -1,4 +1,4 @@
-"""The engine's own changes from format version 1 to 2."""
+"""The changes to the engine, the alerts and the page's history from format version 1 to 2."""
 
 from collections.abc import Callable
 from typing import Any
@@ -85,10 +85,33 @@ def _retractable_alerts(alerts: dict[str, Any]) -> None:
         alert["retracts"] = None
 
 
+def _regular_hours(settings: dict[str, Any]) -> None:
+    """Version 1 knew only the calendar's own hours, so its time-of-day profiles fit no others."""
+    settings.setdefault("hours", "regular")
+    settings["calendar"] = settings["calendar"].upper()
+
+
+def _start_learning_quiet(panel: dict[str, Any]) -> None:
+    if watch := panel["analyses"].get("feed_watch"):
+        quiet = {"_longest": np.zeros((2, 20, 48), np.int64), "_sessions": 0, "_open": 0, "_recent": [0, 0]}
+        watch.update(_quiet=quiet, _counted_from=watch["_since"], _calendar_notice="")
+        watch.update(_thin=False, _reported_thin=False)
+
+
+def _add_event_lists(monitor: dict[str, Any]) -> None:
+    journal = monitor["journal"]
+    journal["retracted"] = {}
+    for kind in ("market_move", "book_move", "asset_jump", "retraction", "exclusion"):
+        journal["events"][kind] = {"times": np.empty(0, np.int64), "lines": np.empty(0, np.uint8)}
+
+
 CHANGES: list[tuple[str, Callable[[Any], None]]] = [
     ("tick_stage", _rename_validator),
     ("tick_stage", _screen_warning),
     ("panel_stage", _watch_large_moves),
     ("bar_message", _widen_sent_bars),
     ("alerts", _retractable_alerts),
+    ("settings", _regular_hours),
+    ("panel_stage", _start_learning_quiet),
+    ("monitor", _add_event_lists),
 ]
