@@ -4,10 +4,9 @@ import numpy as np
 from numba import njit
 
 from ..core import ring
-from ..core.arrays import Floats, widened
+from ..core.arrays import Floats, ratio, widened
 from ..core.state import Stateful
 from .fit import Betas
-from .spot import ratio
 
 # Wider than a spot window's bound: cutting an asset's returns at 3 would pull its beta down by up to 3%.
 CUT = 4.0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from .jackknife import Jackknife, jackknife
+from ..core.arrays import Bools, Floats, Ints, ratio
+from ..core.jackknife import Jackknife, jackknife
 from .sample import JumpSample
-from .spot import ratio, residual_variance
+from .spot import residual_variance
 
 
 class Betas(NamedTuple):

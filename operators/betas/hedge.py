@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, ratio
+from ..core.jackknife import jackknife
 from .fit import Betas, Fit
-from .jackknife import jackknife
-from .spot import ratio
 
 # Candidates for the variance of the gap between an asset's jump beta and its continuous beta, as a
 # share of its specific risk, so that one figure suits an index fund and a small stock alike.

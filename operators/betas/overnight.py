@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from .jackknife import jackknife
+from ..core.arrays import Floats, Ints, ratio
+from ..core.jackknife import jackknife
 from .screening import median
-from .spot import ratio
 
 LEAST_NIGHTS = 5
 _MEDIAN_SCORE = 0.6745

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats
+from ..core.jackknife import Jackknife
 from ..core.results import Estimate
 from ..core.state import Stateful
 from .fit import Betas
-from .jackknife import Jackknife
 
 _FADE = 0.95
 _NORMAL_BOUND = 1.96

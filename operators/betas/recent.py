@@ -3,10 +3,9 @@
 import numpy as np
 from numba import njit
 
-from ..core.arrays import Floats, widened
+from ..core.arrays import Floats, ratio, widened
 from ..core.state import Stateful
 from .continuous import CUT
-from .spot import ratio
 
 NEAR_JUMP = 3.0
 """The market's standard deviations from which a bar is a near-jump."""

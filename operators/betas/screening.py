@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from .spot import ratio, residual_variance
+from ..core.arrays import Bools, Floats, ratio
+from .spot import residual_variance
 
 _LEAST_STILL_BARS = 3
 _STILL_CHANCE = 0.01

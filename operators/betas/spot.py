@@ -63,8 +63,3 @@ def residual_variance(spot: Floats, beta: Floats) -> Floats:
     market, cross, asset = spot[..., 0, :], spot[..., 1, :], spot[..., 2, :]
     # The difference cancels for an asset that tracks the market exactly, leaving only rounding.
     return np.maximum(asset - 2 * beta * cross + beta**2 * market, 1e-14 * asset + _LEAST_VARIANCE)
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """`top / bottom`, and NaN where `bottom` is not positive."""
-    return top / np.where(bottom > 0, bottom, np.nan)

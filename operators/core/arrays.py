@@ -1,4 +1,4 @@
-"""Array types, and growth of per-symbol arrays."""
+"""Array types, the growth of per-symbol arrays, and a safe division."""
 
 from typing import Any
 
@@ -22,3 +22,8 @@ def widened(array: NDArray[Any], width: int, fill: float = np.nan, axis: int = -
     shape = list(array.shape)
     shape[axis] = missing
     return np.concatenate([array, np.full(shape, fill, dtype=array.dtype)], axis=axis)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """`top / bottom`, and NaN where `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)

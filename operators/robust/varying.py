@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..betas.jackknife import jackknife
-from ..betas.spot import ratio
-from ..core.arrays import Floats
+from ..core.arrays import Floats, ratio
+from ..core.jackknife import jackknife
 from .regression import Loss
 
 _NORMAL_BOUND = 1.96

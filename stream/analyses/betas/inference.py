@@ -11,8 +11,7 @@ from ....operators.betas.simulation import (
     half_width,
     sup_test,
 )
-from ....operators.betas.spot import ratio
-from ....operators.core.arrays import Ints
+from ....operators.core.arrays import Ints, ratio
 from ...engine.output import Job, Output, Row, estimate_rows
 from ..rows import jump_beta_rows
 from ..staleness import mark_stale

@@ -8,8 +8,7 @@ import numpy as np
 from ....operators.betas.fit import weighted_fit
 from ....operators.betas.ranges import OUT_OF_LINE, USUAL_MULTIPLIER, error_scale
 from ....operators.betas.score import break_scores
-from ....operators.betas.spot import ratio
-from ....operators.core.arrays import Floats
+from ....operators.core.arrays import Floats, ratio
 from ....operators.core.discoveries import q_values
 from ...engine.output import Output
 from ...settings.betas import BetaSettings

@@ -6,10 +6,10 @@ import numpy as np
 
 from ....operators.betas.continuous import ContinuousBeta
 from ....operators.betas.fit import Fit, unweighted_betas, weighted_fit
-from ....operators.betas.jackknife import jackknife
 from ....operators.betas.ranges import PastErrors, error_scale
 from ....operators.betas.recent import RecentBetas
 from ....operators.core.arrays import Floats
+from ....operators.core.jackknife import jackknife
 from ....operators.core.state import State
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Event, Output, Row, jsonable

@@ -9,9 +9,8 @@ import pandas as pd
 from ....operators.betas import jump_regression
 from ....operators.betas.fit import Fit, weighted_fit
 from ....operators.betas.same_day import same_day_sample
-from ....operators.betas.spot import ratio
 from ....operators.core import checks
-from ....operators.core.arrays import Bools, Floats
+from ....operators.core.arrays import Bools, Floats, ratio
 from .base import WHOLE, Symbols, TableBase
 
 

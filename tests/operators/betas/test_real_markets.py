@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from jumpwatch.operators.betas import jump_regression
-from jumpwatch.operators.betas.jackknife import jackknife
 from jumpwatch.operators.betas.ranges import PastErrors
 from jumpwatch.operators.betas.recent import RecentBetas
 from jumpwatch.operators.betas.screening import own_jumps
+from jumpwatch.operators.core.jackknife import jackknife
 from jumpwatch.operators.detection import same_day_threshold
 from jumpwatch.operators.robust.regression import slopes
 from jumpwatch.operators.robust.varying import varying_bounds

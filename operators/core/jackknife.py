@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
-from .spot import ratio
+from .arrays import Floats, ratio
 
 # Keeps 1 - leverage from rounding to zero where one jump carries all the weight.
 _LEAST_REST = 1e-12
