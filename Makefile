@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BROKERS ?= 1
 
 .PHONY: demo test lint kafka kafka-stop
 
@@ -17,10 +18,10 @@ lint: .venv/.installed-dev
 	PYTHONPATH=.venv/namespace $(BIN)/lint-imports --no-cache
 
 kafka:
-	$(PYTHON) deploy/kafka/broker.py start
+	$(PYTHON) deploy/kafka/broker.py start --brokers $(BROKERS)
 
 kafka-stop:
-	$(PYTHON) deploy/kafka/broker.py stop
+	$(PYTHON) deploy/kafka/broker.py stop --brokers $(BROKERS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jumpwatch needs Python 3.11 or later: try make PYTHON=python3.12")'

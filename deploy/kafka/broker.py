@@ -1,4 +1,4 @@
-"""A single-node Apache Kafka on loopback, for development and tests. Needs Java 17 and Maven."""
+"""Apache Kafka on loopback, one node or several, for development and tests. Needs Java 17 and Maven."""
 
 import argparse
 import base64
@@ -16,6 +16,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 HOST = "127.0.0.1"
@@ -86,9 +87,34 @@ def fetch() -> Path:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+    return free_ports(1)[0]
+
+
+def free_ports(count: int) -> list[int]:
+    with contextlib.ExitStack() as stack:
+        return [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(count)]
+
+
+def cluster_config(node: int, controller_ports: Sequence[int]) -> dict[str, object]:
+    """The properties of one node, counted from 1, of a cluster in which each is also a controller."""
+    replicas = min(len(controller_ports), 3)
+    in_sync = max(replicas - 1, 1)
+    return {
+        "node.id": node,
+        "controller.quorum.voters": ",".join(f"{n}@{HOST}:{p}" for n, p in enumerate(controller_ports, 1)),
+        "default.replication.factor": replicas,
+        "min.insync.replicas": in_sync,
+        "offsets.topic.replication.factor": replicas,
+        "transaction.state.log.replication.factor": replicas,
+        "transaction.state.log.min.isr": in_sync,
+    }
+
+
+def start_together(brokers: Sequence["Broker"]) -> None:
+    """No node of a cluster serves until most of them run."""
+    with ThreadPoolExecutor(len(brokers)) as pool:
+        for started in [pool.submit(broker.start) for broker in brokers]:
+            started.result()
 
 
 class Broker:
@@ -96,6 +122,7 @@ class Broker:
 
     `listeners` maps further security protocols, such as `SASL_SSL`, to their ports, `config` adds
     broker properties, and `format_options` go to Kafka's storage tool, for instance to add users.
+    A node of a cluster has `cluster_config` in its `config`, and its folder beside the others'.
     """
 
     def __init__(
@@ -159,7 +186,9 @@ class Broker:
         java = [find_java(), *_JVM_FLAGS, "-cp", str(fetch() / "*")]
         self._write_properties()
         if not (self.folder / "data" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            shared = uuid.uuid5(uuid.NAMESPACE_URL, self.folder.parent.as_uri())
+            identity = shared if "node.id" in self._config else uuid.uuid4()
+            cluster = base64.urlsafe_b64encode(identity.bytes).decode().rstrip("=")
             tool = [
                 "kafka.tools.StorageTool",
                 "format",
@@ -181,11 +210,14 @@ class Broker:
 
     def _write_properties(self) -> None:
         # A static quorum is not written into the data, so the controller can take any free port.
-        controller = f"{HOST}:{free_port()}"
+        voters = str(self._config.get("controller.quorum.voters") or f"1@{HOST}:{free_port()}")
+        controller = dict(voter.split("@") for voter in voters.split(","))[
+            str(self._config.get("node.id", 1))
+        ]
         listeners = ",".join(f"{name}://{HOST}:{port}" for name, port in self._ports.items())
         properties = {
             **_CONFIG,
-            "controller.quorum.voters": f"1@{controller}",
+            "controller.quorum.voters": voters,
             "listeners": f"{listeners},CONTROLLER://{controller}",
             "advertised.listeners": listeners,
             "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,"
@@ -240,20 +272,36 @@ def _serves(port: int) -> bool:
         return False
 
 
+def _brokers(port: int, count: int) -> list[Broker]:
+    """On consecutive ports. A cluster's controllers take those that follow, so a node can rejoin."""
+    if count == 1:
+        return [Broker(HOME / f"broker-{port}", port)]
+    folder, controllers = HOME / f"cluster-{port}-of-{count}", range(port + count, port + 2 * count)
+    return [
+        Broker(folder / f"node-{node}", port + node - 1, config=cluster_config(node, controllers))
+        for node in range(1, count + 1)
+    ]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["fetch", "start", "stop"])
     parser.add_argument("--port", type=int, default=9092, help="default: %(default)s")
+    parser.add_argument("--brokers", type=int, choices=range(1, 6), default=1, help="default: %(default)s")
     arguments = parser.parse_args()
-    broker = Broker(HOME / f"broker-{arguments.port}", arguments.port)
+    brokers = _brokers(arguments.port, arguments.brokers)
+    address = ",".join(broker.address for broker in brokers)
     try:
         if arguments.action == "fetch":
             print(f"Kafka's jars are in {fetch()}")
         elif arguments.action == "start":
-            broker.start()
-            print(f"Kafka is running on {broker.address}, with its data and log in {broker.folder}")
+            start_together(brokers)
+            folder = os.path.commonpath([broker.folder for broker in brokers])
+            print(f"Kafka is running on {address}, with its data and log in {folder}")
         else:
-            print("Kafka has stopped" if broker.stop() else f"No Kafka of ours runs on {broker.address}")
+            # Without a majority, the last nodes would wait in vain to hand over their partitions.
+            stopped = [broker.stop(kill=n > len(brokers) // 2) for n, broker in enumerate(brokers)]
+            print("Kafka has stopped" if any(stopped) else f"No Kafka of ours runs on {address}")
     except (BrokerError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
