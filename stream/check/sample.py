@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord
+from aiokafka import ConsumerRecord
 
 from ..engine.ticks import Ticks
-from ..kafka.connection import consumer_options
+from ..kafka.connection import new_consumer, started
 from ..kafka.decode import Decoder, Reject
 from ..kafka.formats import Registry
 from ..kafka.sources import Sources
@@ -68,7 +68,7 @@ async def take_samples(
     async with Sources(kafka, names) as sources:
         places = sources.known
         samples = {place.topic: Sample(place.topic, decoder, registry) for place in places.values()}
-        async with AIOKafkaConsumer(**consumer_options(kafka)) as consumer:
+        async with started(new_consumer(kafka)) as consumer:
             firsts = await consumer.beginning_offsets(list(places.values()))
             ends = await consumer.end_offsets(list(places.values()))
         each = max(size // max(sum(ends[place] > firsts[place] for place in ends), 1), min(size, _LEAST_EACH))

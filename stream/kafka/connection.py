@@ -4,21 +4,29 @@ import asyncio
 import contextlib
 import logging
 import ssl
-from collections.abc import AsyncIterator, Mapping
-from typing import Any
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from typing import Any, TypeVar, cast
 
-from aiokafka import AIOKafkaConsumer, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
-from ..errors import InputError, RunError
+from ..errors import InputError
 from ..settings.kafka import KafkaSettings
+from .client import Client, stop
+from .failures import Forbidden, Interrupted
 from .oauth import NoToken, TokenProvider
 from .web import trust
 
 _CHECK_SECONDS = 5.0
 _ADMIN_SECONDS = 30.0
+# Only the metadata tells that a broker which hangs has been replaced.
+_FRESH: dict[str, Any] = {"metadata_max_age_ms": 1000}
+
+_T = TypeVar("_T")
+_User = TypeVar("_User", AIOKafkaConsumer, AIOKafkaProducer)
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -38,11 +46,31 @@ def producer_options(settings: KafkaSettings) -> dict[str, Any]:
     return {**client_options(settings), "enable_idempotence": True, "max_request_size": size}
 
 
-def never_create_topics(consumer: AIOKafkaConsumer) -> None:
-    """Make a consumer ask for the metadata of all topics: asking by name would revive a deleted one."""
-    client: Any = consumer._client
-    update = client._metadata_update
-    client._metadata_update = lambda cluster, _: update(cluster, None)
+def new_client(settings: KafkaSettings) -> Client:
+    return Client.replace(AIOKafkaClient(**client_options(settings)))
+
+
+def new_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
+    """With `consumer_options`, on a `Client`. End it with `client.stop`."""
+    consumer = AIOKafkaConsumer(**consumer_options(settings) | _FRESH | options)
+    Client.replace(consumer._client)
+    return consumer
+
+
+def new_producer(settings: KafkaSettings, **options: Any) -> AIOKafkaProducer:
+    """With `producer_options`, on a `Client`. End it with `client.stop`."""
+    producer = AIOKafkaProducer(**producer_options(settings) | _FRESH | options)
+    Client.replace(producer.client)
+    return producer
+
+
+@contextlib.asynccontextmanager
+async def started(user: _User) -> AsyncIterator[_User]:
+    try:
+        await user.start()
+        yield user
+    finally:
+        await stop(user)
 
 
 async def check_broker(settings: KafkaSettings) -> None:
@@ -77,8 +105,7 @@ async def try_each_broker(settings: KafkaSettings) -> dict[str, str | None]:
 
 async def partition_count(settings: KafkaSettings, topic: str) -> int:
     """The number of a topic's partitions, or 0 if there is no such topic. Never creates it."""
-    async with admin_client(settings) as admin:
-        return await _count_partitions(admin, topic)
+    return await _administer(settings, lambda admin: _count_partitions(admin, topic))
 
 
 async def ensure_topic(
@@ -88,18 +115,39 @@ async def ensure_topic(
 
     The replication factor is the cluster's default.
     """
-    async with admin_client(settings) as admin:
+
+    async def create(admin: AIOKafkaAdminClient) -> int:
         if count := await _count_partitions(admin, topic):
             return count
         request = NewTopic(topic, partitions, -1, replica_assignments={}, topic_configs=dict(config or {}))
         response: Any = await admin.create_topics([request])
         _, code, *message = response.topic_errors[0]
+        if code == errors.TopicAuthorizationFailedError.errno:
+            raise Forbidden("Create, Read and Write", f"the topic {topic}")
+        if code and errors.for_code(code).retriable:
+            raise errors.for_code(code)()
         if code and code != errors.TopicAlreadyExistsError.errno:
             cause = " ".join(filter(None, message)) or errors.for_code(code).__name__
             raise InputError(f"cannot create the topic {topic} ({cause}); have an administrator create it")
         while not (count := await _count_partitions(admin, topic)):
             await asyncio.sleep(0.05)
         return count
+
+    return await _administer(settings, create)
+
+
+async def widen_topic(settings: KafkaSettings, topic: str, partitions: int) -> None:
+    async def widen(admin: AIOKafkaAdminClient) -> None:
+        try:
+            await admin.create_partitions({topic: NewPartitions(partitions)})
+        except errors.InvalidPartitionsError:
+            pass  # Another process was quicker.
+        except errors.TopicAuthorizationFailedError:
+            raise Forbidden("Alter", f"the topic {topic}") from None
+        while await _count_partitions(admin, topic) < partitions:
+            await asyncio.sleep(0.05)
+
+    await _administer(settings, widen)
 
 
 def _connection_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -200,19 +248,34 @@ def _explain(settings: KafkaSettings, failures: list[Any]) -> str:
 
 
 @contextlib.asynccontextmanager
-async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
+async def admin_client(
+    settings: KafkaSettings, seconds: float = _ADMIN_SECONDS
+) -> AsyncIterator[AIOKafkaAdminClient]:
     admin = AIOKafkaAdminClient(**client_options(settings))
+    Client.replace(admin._client)
     try:
-        async with asyncio.timeout(_ADMIN_SECONDS):
+        async with asyncio.timeout(seconds):
             await admin.start()
             yield admin
     except (errors.KafkaError, TimeoutError) as error:
-        cause = str(error) or f"no answer in {_ADMIN_SECONDS:g} seconds"
-        raise RunError(f"a request about topics to Kafka at {settings.brokers} failed: {cause}") from None
+        cause = str(error) or f"no answer in {seconds:g} seconds"
+        raise Interrupted(f"a request about topics to Kafka at {settings.brokers} failed: {cause}") from None
     finally:
         await admin.close()
 
 
+async def _administer(settings: KafkaSettings, work: Callable[[AIOKafkaAdminClient], Awaitable[_T]]) -> _T:
+    """Do work that may be done twice. A change goes to a broker of the cluster's choice, which may hang."""
+    deadline = time.monotonic() + _ADMIN_SECONDS
+    while True:
+        try:
+            async with admin_client(settings, _CHECK_SECONDS) as admin:
+                return await work(admin)
+        except Interrupted:
+            if time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(0.2)
+
+
 async def _count_partitions(admin: AIOKafkaAdminClient, topic: str) -> int:
-    # Asking for a topic by name makes most brokers create it, with one partition.
-    return sum(len(found["partitions"]) for found in await admin.describe_topics() if found["topic"] == topic)
+    return sum(len(partitions) for *_, partitions in (await cast(Client, admin._client).ask([topic])).topics)

@@ -19,7 +19,8 @@ from ..engine.ticks import Ticks
 from ..errors import RunError
 from ..settings.kafka import KafkaSettings
 from ..times import HOUR, SECOND
-from .connection import producer_options
+from .client import stop
+from .connection import new_producer
 from .mapping import OPEN_FIELD
 
 _ROUND_TICKS = 8192
@@ -149,7 +150,7 @@ class _Packer:
 
 @contextlib.asynccontextmanager
 async def _producer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaProducer]:
-    producer = AIOKafkaProducer(**producer_options(settings), max_batch_size=_BATCH_BYTES)
+    producer = new_producer(settings, max_batch_size=_BATCH_BYTES)
     try:
         await asyncio.wait_for(producer.start(), _PATIENCE_SECONDS)
         yield producer
@@ -159,7 +160,4 @@ async def _producer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaProducer]:
             f"cannot write to {settings.topic} at {settings.brokers} ({cause}); it may hold part of the tape"
         ) from None
     finally:
-        # Stopping flushes, and an idempotent producer retries for ever.
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(producer.stop(), 2)
-        await producer.client.close()
+        await stop(producer)

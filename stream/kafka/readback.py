@@ -1,12 +1,15 @@
 """Reading back what an earlier process committed to one partition."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
 from types import TracebackType
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from ..settings.kafka import KafkaSettings
-from .connection import consumer_options
+from .client import stop
+from .connection import new_consumer
+from .failures import forbidden
 
 
 class PartitionReadback:
@@ -16,13 +19,15 @@ class PartitionReadback:
     """
 
     def __init__(self, kafka: KafkaSettings, topic: str, partition: int) -> None:
-        self._options = {**consumer_options(kafka), "fetch_max_wait_ms": 20}
+        self._kafka = kafka
         self._topic_partition = TopicPartition(topic, partition)
         self.first = self.end = 0
 
     async def __aenter__(self) -> "PartitionReadback":
         topic_partition = self._topic_partition
-        self._consumer = consumer = AIOKafkaConsumer(**{**self._options, "auto_offset_reset": "earliest"})
+        self._consumer = consumer = new_consumer(
+            self._kafka, fetch_max_wait_ms=20, auto_offset_reset="earliest"
+        )
         try:
             await consumer.start()
             consumer.assign([topic_partition])
@@ -32,19 +37,28 @@ class PartitionReadback:
             while (end := consumer.highwater(topic_partition)) is None:
                 await consumer.getmany(timeout_ms=10)
             self.end = end
-        except BaseException:
-            await consumer.stop()
+        except BaseException as error:
+            await self.__aexit__(None, error, None)
             raise
         return self
 
-    async def __aexit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
-        await self._consumer.stop()
+    async def __aexit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        await stop(self._consumer)
+        if error and (lacking := forbidden(error, "Read", self._topic_partition.topic)):
+            raise lacking from None
 
-    async def records(self, start: int) -> AsyncIterator[ConsumerRecord]:
+    async def records(self, start: int) -> AsyncGenerator[ConsumerRecord, None]:
         self._consumer.seek(self._topic_partition, min(max(start, self.first), self.end))
         while await self._consumer.position(self._topic_partition) < self.end:
             for record in (await self._consumer.getmany(timeout_ms=20)).get(self._topic_partition, ()):
                 yield record
+
+    async def at(self, offset: int) -> ConsumerRecord | None:
+        """The first committed record at or after `offset`."""
+        async with aclosing(self.records(offset)) as records:
+            return await anext(records, None)
 
     async def last(self) -> ConsumerRecord | None:
         """The last committed record. Markers and aborted records may lie between it and the end."""

@@ -1,26 +1,28 @@
 """The partitions of the topics of ticks. Each is a source of the engine, and has a number that lasts."""
 
 import asyncio
-import contextlib
 import hashlib
 import logging
+import time
 import uuid
 from collections.abc import Collection, Sequence
-from typing import Any, Self
+from typing import Self
 
 import orjson
-from aiokafka import AIOKafkaClient, AIOKafkaProducer, TopicPartition, errors
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka import TopicPartition, errors
 
 from ..errors import InputError, RunError
 from ..settings.kafka import KafkaSettings
-from .connection import client_options, ensure_topic, partition_count, producer_options
+from .connection import ensure_topic, new_client, new_producer, partition_count, started
 from .readback import PartitionReadback
+from .replication import Replication
 from .topics import TopicNames
 
 log = logging.getLogger(__name__)
 
-_PATIENCE, _LOOK_EVERY, _START_SECONDS = 1.0, 1.0, 30.0
+_PATIENCE, _LOOK_EVERY, _START_SECONDS = 2.0, 1.0, 30.0
+_SHRUNK_AFTER = 3.0
+_FORBIDDEN, _UNKNOWN = errors.TopicAuthorizationFailedError.errno, errors.UnknownTopicOrPartitionError.errno
 _PER_RECORD = 1000
 
 
@@ -36,19 +38,21 @@ class Sources:
     def __init__(self, kafka: KafkaSettings, names: TopicNames, consecutive: bool = False) -> None:
         self._kafka, self._names, self._consecutive = kafka, names, consecutive
         self._log: _NumberLog | None = None
-        self.may_vanish = names.has_pattern
-        """Topics that a pattern matches may be deleted while they are read."""
-        self._node: Any = None
+        self._failing_since: float | None = None
         self._widths: dict[str, int] = {}
-        self._forbidden: set[str] = set()
+        self.forbidden: set[str] = set()
+        self.missing: list[str] = []
+        """Topics given by name that do not exist; the patterns too, if nothing is left."""
+        self.shrunk: dict[str, float] = {}
+        """Since when a topic of `known` has been gone or narrower. What returns may be another topic."""
         self.known: dict[int, TopicPartition] = {}
-        """A new dict at each change."""
+        """A new dict at each change. If every topic is gone it stays as it was, and so is never empty."""
 
     async def __aenter__(self) -> Self:
-        self._client = AIOKafkaClient(**client_options(self._kafka))
+        self._client = new_client(self._kafka)
+        self.replication = Replication(self._client)
         try:
             async with asyncio.timeout(_START_SECONDS):
-                await self._client.bootstrap()
                 while (widths := await self._list()) is None:
                     await asyncio.sleep(0.1)
                 self._require_topics(widths)
@@ -63,18 +67,25 @@ class Sources:
             if isinstance(error, errors.KafkaError | TimeoutError):
                 raise RunError(f"Kafka at {self._kafka.brokers} did not list its topics: {error!r}") from None
             raise
-        self._watcher = asyncio.create_task(self._watch())
+        work = self._watch(), self.replication.follow(lambda: list(self.known.values()))
+        self._watchers = list(map(asyncio.create_task, work))
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        self._watcher.cancel()
-        await asyncio.wait([self._watcher])
+        for watcher in self._watchers:
+            watcher.cancel()
+        await asyncio.wait(self._watchers)
         await self._client.close()
 
     @property
     def are_partitions(self) -> bool:
         """Whether each number is simply a partition of the one topic."""
         return self._names.is_single and self._log is None
+
+    @property
+    def unanswered_for(self) -> float:
+        """For how many seconds no broker has answered."""
+        return time.monotonic() - self._failing_since if self._failing_since else 0.0
 
     def label(self, number: int) -> str:
         place = self.known.get(number)
@@ -91,31 +102,39 @@ class Sources:
 
     async def _list(self) -> dict[str, int] | None:
         """The number of partitions of each topic to read, the first topic first."""
-        entries = self._names.subscription
-        request = MetadataRequest(None if self.may_vanish else entries, False)
-        node, self._node = self._client.get_random_node() if self._node is None else self._node, None
+        entries, now = self._names.subscription, time.monotonic()
         try:
             async with asyncio.timeout(_PATIENCE):
-                answer: Any = await self._client.send(node, request)
+                answer = await self._client.ask(None if self._names.has_pattern else entries)
         except (TimeoutError, errors.KafkaError):
+            self._failing_since = self._failing_since or now
             return None
-        self._node = node
-        self._forbidden = {
-            topic for code, topic, *_ in answer.topics if code == errors.TopicAuthorizationFailedError.errno
+        self._failing_since = None
+        codes = {topic: code for code, topic, *_ in answer.topics}
+        self.forbidden = {topic for topic, code in codes.items() if code == _FORBIDDEN}
+        found = {topic: len(partitions) for _, topic, *_, partitions in answer.topics if partitions}
+        self.shrunk = {
+            topic: self.shrunk.get(topic, now)
+            for topic, width in self._widths.items()
+            if found.get(topic, 0) < width and codes.get(topic, 0) in (0, _UNKNOWN)
         }
-        # A topic that is given by name is waited for, should it go; so is one that has an error.
-        found = {topic: width for topic, width in self._widths.items() if topic in entries}
-        for code, topic, *_, partitions in answer.topics:
-            before = self._widths.get(topic, 0) if code or topic in entries else 0
-            if width := max(len(partitions), before):
-                found[topic] = width
-        return {topic: found[topic] for entry in entries for topic in self._names.matching(entry, found)}
+        for topic, width in self._widths.items():
+            # A topic with an error is waited for. One broker may be late to hear of new partitions.
+            if now - self.shrunk.get(topic, now) < _SHRUNK_AFTER:
+                found[topic] = max(found.get(topic, 0), width)
+        widths = {topic: found[topic] for entry in entries for topic in self._names.matching(entry, found)}
+        self.missing = [
+            entry
+            for entry in entries
+            if entry not in widths and entry not in self.forbidden and not ("*" in entry and widths)
+        ]
+        return widths
 
     def _require_topics(self, widths: Collection[str]) -> None:
         for entry in self._names.subscription:
             if self._names.matching(entry, widths):
                 continue
-            if entry in self._forbidden:
+            if entry in self.forbidden:
                 raise InputError(f"this login may not see the topic {entry}; grant it Read on that topic")
             if "*" not in entry or not widths:
                 raise InputError(
@@ -180,11 +199,5 @@ class _NumberLog:
                     ) from None
 
     async def _append(self, value: bytes) -> None:
-        producer = AIOKafkaProducer(**producer_options(self._kafka))
-        try:
-            await producer.start()
+        async with started(new_producer(self._kafka)) as producer:
             await producer.send_and_wait(self._topic, value, uuid.uuid4().bytes, partition=0)
-        finally:
-            # Stopping flushes, and an idempotent producer retries for ever.
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(producer.stop(), 2)

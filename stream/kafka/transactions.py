@@ -1,24 +1,19 @@
 """Transactional writes to Kafka, as the only holder of a transactional id."""
 
 import asyncio
-import contextlib
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from aiokafka import AIOKafkaProducer, errors
 
 from ..errors import RunError
 from ..settings.kafka import KafkaSettings
-from .connection import producer_options
+from .client import Client, stop
+from .connection import new_producer
+from .failures import Fenced, Interrupted, Refused, forbidden
 
 _TIMEOUT = 60.0
-_HOPELESS = (
-    errors.ClusterAuthorizationFailedError,
-    errors.MessageSizeTooLargeError,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-)
 
 
 class Message(NamedTuple):
@@ -31,21 +26,12 @@ class Message(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
-class Fenced(RunError):
-    """Another process has opened the same transactional id."""
-
-
-class Interrupted(RunError):
-    """An interrupted transaction, which may have been committed. Open again, and read back to find out."""
-
-
 class TransactionalWriter:
     """A transactional producer that fences earlier holders of its id."""
 
     def __init__(self, kafka: KafkaSettings, transactional_id: str, compression: str | None = None) -> None:
-        self._id = transactional_id
+        self._kafka, self._id = kafka, transactional_id
         self._options = {
-            **producer_options(kafka),
             "transactional_id": transactional_id,
             "transaction_timeout_ms": int(_TIMEOUT * 1000),
             "compression_type": compression,
@@ -56,15 +42,20 @@ class TransactionalWriter:
         self._producer: AIOKafkaProducer | None = None
         self._turn = asyncio.Lock()
 
+    @property
+    def refusal(self) -> type[errors.KafkaError] | None:
+        """The broker's reason for not taking the latest write, which is being retried."""
+        return cast(Client, self._producer.client).refusal if self._producer else None
+
     async def open(self, *topics: str) -> None:
         """Fence every earlier holder of the id. On return its last transaction has ended, either way."""
         await self.close()
-        self._producer = AIOKafkaProducer(**self._options)
+        self._producer = producer = new_producer(self._kafka, **self._options)
         try:
-            await self._producer.start()
+            await producer.start()
             for topic in topics:
-                await self._producer.partitions_for(topic)
-        except errors.KafkaError as error:
+                await producer.partitions_for(topic)
+        except (errors.KafkaError, AssertionError) as error:
             raise self._explain(error, may_have_expired=True) from None
 
     async def commit(self, messages: Sequence[Message]) -> list[int]:
@@ -92,15 +83,15 @@ class TransactionalWriter:
     async def close(self) -> None:
         producer, self._producer = self._producer, None
         if producer is not None:
-            with contextlib.suppress(TimeoutError, errors.KafkaError):
-                await asyncio.wait_for(producer.stop(), 2)
-            await producer.client.close()
+            await stop(producer)
 
     def _explain(self, error: BaseException, may_have_expired: bool) -> RunError:
+        if lacking := forbidden(error, "Write", self._id):
+            return lacking
         while error.__cause__ is not None:
             error = error.__cause__
-        if isinstance(error, _HOPELESS):
-            return RunError(f"Kafka refused a write by {self._id}: {error!r}; check its ACLs and size limits")
+        if isinstance(error, errors.MessageSizeTooLargeError):
+            return Refused(f"Kafka refused a write by {self._id} as too large; raise max.message.bytes")
         # The broker also fences a producer whose transaction has timed out.
         if isinstance(error, errors.ProducerFenced) and not may_have_expired:
             return Fenced(

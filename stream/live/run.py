@@ -20,6 +20,7 @@ from ..engine.output import Event
 from ..errors import InputError, RunError
 from ..files import make_folder
 from ..kafka.connection import check_broker, ensure_topic
+from ..kafka.failures import forbidden
 from ..kafka.sources import Sources
 from ..kafka.topics import TopicNames
 from ..monitor.headlines import headlines, tally
@@ -37,6 +38,7 @@ from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
 from .standalone import run_standalone
+from .troubles import watch_cluster
 from .watchdog.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -97,6 +99,7 @@ async def run_live(
             await stack.enter_async_context(Watchdog(context))
         background = await stack.enter_async_context(Background())
         background.start(intake.dead_letters.run())
+        background.start(watch_cluster(sources, status))
         if status.role != "ticks" and settings.betas.positions_file:
             background.start(positions.follow())
         try:
@@ -105,7 +108,8 @@ async def run_live(
             await in_time(intake.dead_letters.flush())
             raise
         except KafkaError as error:
-            raise RunError(f"Kafka at {settings.kafka.brokers} failed: {error!r}") from None
+            failure = RunError(f"Kafka at {settings.kafka.brokers} failed: {error!r}")
+            raise forbidden(error, "Read", names.ticks) or failure from None
 
 
 async def _play_role(context: Context, folder: StateDir | None, saved: State | None) -> None:

@@ -7,7 +7,7 @@ from ...operators.core.state import State
 from ..engine.engine import Engine
 from ..engine.output import Output
 from ..errors import RunError
-from ..kafka.transactions import Fenced
+from ..kafka.failures import Fenced
 from ..monitor.monitor import Monitor
 from ..state.store import StateDir
 from .context import Context

@@ -1,47 +1,60 @@
 """The dead-letter topic: messages that could not be read, each with the reason."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections import deque
+from itertools import islice
 
-from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from ...errors import InputError, RunError
-from ...kafka.connection import ensure_topic, producer_options
+from ...kafka.client import stop
+from ...kafka.connection import ensure_topic, new_producer
 from ...kafka.decode import Reject
+from ...kafka.failures import forbidden
 from ...kafka.topics import TopicNames
 from ...observe.status import Status
 from ...settings import Settings
+from ..troubles import Trouble
 
 log = logging.getLogger(__name__)
 
 KEPT_BYTES = 64 * 1024
-_MOST_WAITING = 2000
+_MOST_WAITING, _MOST_BYTES, _BYTES_BESIDE = 2000, 64 << 20, 1024
+_AT_ONCE = 500
 _LOG_EVERY = 10.0
+# Seconds: how long ticks wait for a full queue that does not move, and how long a write may take.
+_HOLD_SECONDS, _PATIENCE = 2.0, 15.0
+_NEVER_TAKEN = (
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.CorruptRecordException,
+)
 
 
 class DeadLetters:
-    """Writes unreadable messages to the dead-letter topic, at least once.
+    """Writes unreadable messages to the dead-letter topic, at least once while that takes writes.
 
-    It has a producer of its own, so that a flood of bad messages delays no alert.
+    It has a producer of its own, so that a flood of bad messages delays no alert. While the topic takes
+    none, nothing waits for it: letters are kept up to a limit, and those that are lost are counted.
     """
 
     def __init__(self, settings: Settings, status: Status) -> None:
         self._kafka, self._topic, self._status = settings.kafka, TopicNames(settings).dead_letters, status
         self._producer: AIOKafkaProducer | None = None
-        self._waiting: deque[tuple[Reject, TopicPartition]] = deque()
+        self._waiting: deque[dict] = deque()
         self._work = asyncio.Event()
-        self._logged_at = -_LOG_EVERY
-        self._added = self._handled = 0
+        self._trouble = Trouble(status, "dead_letter_topic")
+        self._logged_at = self._moved_at = -_LOG_EVERY
+        self._added = self._handled = self._bytes = 0
         self.discards = False
         """Only count and log them, as a dry run does."""
 
     @property
     def is_full(self) -> bool:
-        return len(self._waiting) > _MOST_WAITING
+        """Whether reading should pause, for a topic that works to keep up."""
+        return len(self._waiting) > _MOST_WAITING and time.monotonic() - self._moved_at < _HOLD_SECONDS
 
     def add(self, reject: Reject, origin: TopicPartition) -> None:
         self._status.faults[reject.reason] += 1
@@ -52,14 +65,19 @@ class DeadLetters:
             log.warning("skipped %s: %s; such messages %s", place, reject.detail, fate)
         if self.discards:
             return
-        self._waiting.append((reject, origin))
+        if self._bytes > _MOST_BYTES:
+            return self._lose(1, "too many are waiting")
+        if not self._waiting:
+            self._moved_at = time.monotonic()
+        self._waiting.append(letter := _letter(reject, *origin))
+        self._bytes += _size(letter)
         self._added += 1
         self._work.set()
 
     async def flush(self) -> None:
-        """Wait for those added so far."""
+        """Wait for those added so far, unless the topic takes no writes."""
         goal = self._added
-        while self._handled < goal:
+        while self._handled < goal and not self._trouble.text:
             await asyncio.sleep(0.01)
 
     async def run(self) -> None:
@@ -68,41 +86,66 @@ class DeadLetters:
                 await self._work.wait()
                 self._work.clear()
                 while self._waiting:
-                    rejects = [self._waiting.popleft() for _ in range(min(len(self._waiting), 500))]
-                    await self._send(rejects)
-                    self._handled += len(rejects)
+                    await self._try(list(islice(self._waiting, _AT_ONCE)))
         finally:
-            if self._producer is not None:
-                with contextlib.suppress(TimeoutError, KafkaError):
-                    await asyncio.wait_for(self._producer.stop(), 2)
+            if self._waiting:
+                log.error("%d bad messages never reached %s", len(self._waiting), self._topic)
+                self._status.faults["dead_letter_failed"] += len(self._waiting)
+            await self._disconnect()
 
-    async def _send(self, rejects: list[tuple[Reject, TopicPartition]]) -> None:
+    async def _try(self, letters: list[dict]) -> None:
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                await self._send(letters)
+        except (errors.KafkaError, InputError, RunError, TimeoutError, AssertionError) as error:
+            cause = forbidden(error, "Write", self._topic) or str(error) or "no answer"
+            self._trouble.set(
+                f"the topic {self._topic} takes no writes ({cause}); ticks go on, and bad messages may be "
+                "lost; check its ACLs, its brokers and its min.insync.replicas"
+            )
+            await self._disconnect()
+            await asyncio.sleep(1)
+        else:
+            self._bytes -= sum(_size(self._waiting.popleft()) for _ in letters)
+            self._handled += len(letters)
+            self._moved_at = time.monotonic()
+            self._trouble.set(None)
+
+    async def _send(self, letters: list[dict]) -> None:
+        if self._producer is None:
+            await ensure_topic(self._kafka, self._topic, 1)
+            # Unlike an idempotent producer, this one gives up, and says why.
+            options = {"enable_idempotence": False, "acks": "all", "request_timeout_ms": 5000}
+            self._producer = new_producer(self._kafka, max_batch_size=256 * 1024, **options)
+            await self._producer.start()
         sent: list[asyncio.Future] = []
-        errors: list[BaseException] = []
         try:
-            producer = self._producer or await self._connect()
-            for reject, origin in rejects:
-                letter = _letter(reject, *origin)
-                sent.append(await producer.send(self._topic, **letter))
-        except (KafkaError, InputError, RunError) as error:
-            errors = [error] * (len(rejects) - len(sent))
-        results = await asyncio.gather(*sent, return_exceptions=True)
-        errors += [result for result in results if isinstance(result, BaseException)]
-        if errors:
-            if not self._status.faults["dead_letter_failed"]:
-                log.error("cannot write to %s: %s; bad messages are only counted", self._topic, errors[0])
-            self._status.faults["dead_letter_failed"] += len(errors)
+            for letter in letters:
+                sent.append(await self._producer.send(self._topic, **letter))
+            await asyncio.wait(sent)
+        finally:
+            for future in sent:
+                future.add_done_callback(lambda done: done.cancelled() or done.exception())
+        failures = [error for future in sent if (error := future.exception())]
+        for error in failures:
+            if not isinstance(error, _NEVER_TAKEN):
+                raise error
+        if failures:
+            self._lose(len(failures), failures[0])
 
-    async def _connect(self) -> AIOKafkaProducer:
-        await ensure_topic(self._kafka, self._topic, 1)
-        producer = AIOKafkaProducer(**producer_options(self._kafka), max_batch_size=256 * 1024)
-        try:
-            await producer.start()
-        except BaseException:
-            await producer.stop()
-            raise
-        self._producer = producer
-        return producer
+    async def _disconnect(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            await stop(producer)
+
+    def _lose(self, count: int, cause: object) -> None:
+        if not self._status.faults["dead_letter_failed"]:
+            log.error("cannot write to %s: %s; such bad messages are only counted", self._topic, cause)
+        self._status.faults["dead_letter_failed"] += count
+
+
+def _size(letter: dict) -> int:
+    return len(letter["value"]) + _BYTES_BESIDE
 
 
 def _letter(reject: Reject, topic: str, partition: int) -> dict:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from ...kafka.connection import consumer_options
+from ...kafka.connection import new_consumer, started
 from ...settings.kafka import KafkaSettings
 
 
@@ -40,6 +40,6 @@ class SavedOffset(NamedTuple):
 
 async def end_offsets(kafka: KafkaSettings, places: Mapping[int, TopicPartition]) -> dict[int, int]:
     """The last stable offset of each of the partitions, by its number."""
-    async with AIOKafkaConsumer(**consumer_options(kafka)) as consumer:
+    async with started(new_consumer(kafka)) as consumer:
         ends = await consumer.end_offsets(list(places.values()))
     return {number: ends[place] for number, place in places.items()}

@@ -8,14 +8,17 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
+from aiokafka import ConsumerRecord, TopicPartition, errors
 
 from ....operators.core.state import State
-from ...kafka.connection import consumer_options, never_create_topics, partition_count
+from ...kafka.client import stop
+from ...kafka.connection import new_consumer, partition_count
+from ...kafka.failures import forbidden
 from ...kafka.records import skip_record_copies
 from ...kafka.sources import Sources
 from ...observe.status import Status
 from ...settings.kafka import KafkaSettings
+from ..troubles import Trouble
 from .offsets import SavedOffset
 
 log = logging.getLogger(__name__)
@@ -24,7 +27,7 @@ _WAIT_MS = 50
 _MOST_RECORDS = 8192
 # After a small read, let more messages gather: a turn of the loop costs as much as hundreds of them.
 _FEW_RECORDS, _GATHER = 200, 0.004
-_WATCH_EVERY, _LOST_AFTER = 1.0, 5.0
+_WATCH_EVERY, _PATIENCE = 1.0, 5.0
 _BLIND_AFTER = 3.0
 
 
@@ -94,31 +97,29 @@ class Reader:
         self._waiting: dict[int, list[ConsumerRecord]] = {}
         self._next_read = 0.0
         self._gaps: list[Gap] = []
+        self._sources = topic if isinstance(topic, Sources) else None
+        self._name = topic if isinstance(topic, str) else "of ticks"
+        self._doubted: set[int] = set()  # paused until their topic is back, which may be another
+        self._is_assigned = self._has_read = False
+        self._permission, self._refused_at = Trouble(status, "permission"), 0.0
 
     async def __aenter__(self) -> "Reader":
-        may_vanish = isinstance(self._topic, Sources) and self._topic.may_vanish
-        options = {
-            **consumer_options(self._kafka),
-            "fetch_max_wait_ms": _WAIT_MS,
-            "metadata_max_age_ms": 60_000 if may_vanish else int(_WATCH_EVERY * 1000),
-        }
-        self._consumer = AIOKafkaConsumer(**options)
-        if may_vanish:
-            never_create_topics(self._consumer)
+        self._consumer = new_consumer(self._kafka, fetch_max_wait_ms=_WAIT_MS)
         try:
             await self._consumer.start()
             skip_record_copies(self._consumer)
             if isinstance(topic := self._topic, Sources):
                 places = topic.known
             else:
-                places = {
-                    n: TopicPartition(topic, n) for n in range(await partition_count(self._kafka, topic))
-                }
+                while not (count := await partition_count(self._kafka, topic)):
+                    await asyncio.sleep(_WATCH_EVERY)  # One broker may be late to hear of a new topic.
+                places = {n: TopicPartition(topic, n) for n in range(count)}
             await self._take_on({n: place for n, place in places.items() if n in (self._only or places)})
-        except BaseException:
-            await self._consumer.stop()
+        except BaseException as error:
+            await stop(self._consumer)
+            if lacking := forbidden(error, "Read", self._name):
+                raise lacking from None
             raise
-        self._status.broker_reachable = True
         self._watcher = asyncio.create_task(self._watch())
         return self
 
@@ -127,7 +128,8 @@ class Reader:
         await asyncio.wait([self._watcher])
         for number, partition in self._partitions.items():
             self._lag.pop(_label(number, partition), None)
-        await self._consumer.stop()
+        self._permission.set(None)
+        await stop(self._consumer)
 
     @property
     def partitions(self) -> Collection[int]:
@@ -146,11 +148,7 @@ class Reader:
         # Always sleep: the client does not yield to the loop while it has records in hand.
         await asyncio.sleep(max(self._next_read - time.monotonic(), 0))
         began = time.monotonic()
-        await self._notice_changes()
-        try:
-            found = await self._consumer.getmany(timeout_ms=_WAIT_MS, max_records=_MOST_RECORDS)
-        except errors.OffsetOutOfRangeError as error:
-            await self._cross_gap(error.args[0])
+        if (found := await self._fetch()) is None:
             return []
         batches = []
         for number, partition in self._partitions.items():
@@ -162,6 +160,7 @@ class Reader:
                 partition.offset = await self._consumer.position(topic_partition)
             if (end := self._consumer.last_stable_offset(topic_partition)) is None:
                 continue
+            self._has_read = True
             before, partition.polled_at = (
                 partition.polled_at,
                 (self._consumer.last_poll_timestamp(topic_partition) or 0) / 1000,
@@ -179,6 +178,29 @@ class Reader:
         self._next_read = began + _GATHER if count < _FEW_RECORDS else 0.0
         return batches
 
+    async def _fetch(self) -> dict[TopicPartition, list[ConsumerRecord]] | None:
+        """None after a failure that may pass. A missing permission is one only if reading once worked."""
+        if self._refused_at and time.monotonic() - self._refused_at > 3 * _WATCH_EVERY:
+            self._refused_at = 0.0
+            self._permission.set(None)
+        try:
+            await self._notice_changes()
+            try:
+                return await self._consumer.getmany(timeout_ms=_WAIT_MS, max_records=_MOST_RECORDS)
+            except errors.OffsetOutOfRangeError as error:
+                async with asyncio.timeout(_PATIENCE):
+                    await self._cross_gap(error.args[0])
+        except errors.TopicAuthorizationFailedError as error:
+            lacking = forbidden(error, "Read", self._name)
+            if lacking and not self._has_read:
+                raise lacking from None
+            self._refused_at = time.monotonic()
+            self._permission.set(str(lacking))
+            await asyncio.sleep(_WAIT_MS / 1000)
+        except TimeoutError:
+            log.debug("a partition's leader did not answer")
+        return None
+
     @property
     def has_gaps(self) -> bool:
         return bool(self._gaps)
@@ -191,17 +213,15 @@ class Reader:
         """When the broker last said that the partition holds nothing unread; None if it does.
 
         Also None for `watched_for` seconds after a break in its answers: producers were cut off too,
-        and have yet to send what they hold.
+        and have yet to send what they hold. Time in which ticks wait for a replica is such a break.
         """
         partition = self._partitions[number]
         end = self._consumer.highwater(partition.topic_partition)
-        if (
-            end is None
-            or partition.offset < end
-            or partition.polled_at - partition.watched_since < watched_for
-        ):
-            return None
-        return partition.polled_at
+        moment, since = partition.polled_at, partition.watched_since
+        if self._sources:
+            replication = self._sources.replication
+            moment, since = min(moment, replication.confirmed_at), max(since, replication.steady_since)
+        return None if end is None or partition.offset < end or moment - since < watched_for else moment
 
     @property
     def caught_up(self) -> bool:
@@ -217,16 +237,19 @@ class Reader:
         """Each partition's last stable offset; None if the broker does not answer."""
         places = {number: partition.topic_partition for number, partition in self._partitions.items()}
         try:
-            async with asyncio.timeout(_LOST_AFTER):
+            async with asyncio.timeout(_PATIENCE):
                 ends = await self._consumer.end_offsets(list(places.values()))
         except (TimeoutError, errors.KafkaError):
             return None
         return {number: ends[place] for number, place in places.items()}
 
     def hold(self, numbers: Collection[int]) -> None:
-        """Pause these partitions, and no others but those whose records wait."""
+        """Pause these partitions, and no others but those whose records wait or whose topic is in doubt."""
         wanted, paused = (
-            {self._partitions[number].topic_partition for number in (*numbers, *self._waiting)},
+            {
+                self._partitions[number].topic_partition
+                for number in (*numbers, *self._waiting, *self._doubted)
+            },
             self._consumer.paused(),
         )
         self._consumer.pause(*(wanted - paused))
@@ -240,7 +263,8 @@ class Reader:
         }
 
     async def _take_on(self, added: Mapping[int, TopicPartition]) -> None:
-        known = [partition.topic_partition for partition in self._partitions.values()]
+        known = [each.topic_partition for number, each in self._partitions.items() if number not in added]
+        self._is_assigned = False
         self._consumer.assign([*known, *added.values()])
         self._waiting.clear()
         for place in added.values():
@@ -256,24 +280,38 @@ class Reader:
             else:
                 self._partitions[number] = _Partition(place, saved.offset, saved[1:])
                 self._consumer.seek(place, saved.offset)
-        self._consumer.resume(*known, *added.values())
+            self._doubted.discard(number)
+        self._is_assigned = True
+        self.hold(())
 
     async def _notice_changes(self) -> None:
-        if self._only is not None or (places := self._places()).keys() == self._partitions.keys():
-            return
-        gone = self._partitions.keys() - places.keys() if isinstance(self._topic, Sources) else ()
+        """Follow the partitions that exist. If it is cut short, the next call does what is left."""
+        places, sources = self._places(), self._sources
+        shrunk = sources.shrunk if sources else {}
+        if shrunk:
+            self._doubted |= {
+                n for n, each in self._partitions.items() if each.topic_partition.topic in shrunk
+            }
+            self.hold(())
+        gone = self._partitions.keys() - places.keys() if sources and self._only is None else ()
         for number in gone:
             partition = self._partitions.pop(number)
             log.warning("%s partition %d is gone, and is no longer waited for", *partition.topic_partition)
             self._saved[number] = SavedOffset(partition.offset, *partition.last)
             self._lag.pop(_label(number, partition), None)
-        added = {number: place for number, place in places.items() if number not in self._partitions}
+            self._doubted.discard(number)
+            self._is_assigned = False
+        back = {n: places[n] for n in self._doubted & places.keys() if places[n].topic not in shrunk}
+        for number in back:
+            self._saved[number] = SavedOffset(self._partitions[number].offset, *self._partitions[number].last)
+        added = {n: place for n, place in places.items() if self._only is None and n not in self._partitions}
+        if added or back or not self._is_assigned:
+            async with asyncio.timeout(_PATIENCE):
+                await self._take_on(added | back)
         for topic in sorted({place.topic for place in added.values()}):
             new = sorted(place.partition for place in added.values() if place.topic == topic)
             log.warning("%s has new partitions, now read too: %s", topic, new)
         self._status.faults["partition_added"] += len(added)
-        if added or gone:
-            await self._take_on(added)
 
     def _admitted(self, number: int, records: list[ConsumerRecord] | None) -> list[ConsumerRecord] | None:
         """The records to hand out now. Others wait, with their partition paused and its offset unmoved."""
@@ -302,19 +340,8 @@ class Reader:
         self._consumer.seek(place, first)
 
     async def _watch(self) -> None:
-        status = self._status
         while True:
-            asked = set(self._partitions)
-            ends = await self.ends()
-            if ends is None and not asked <= self._partitions.keys():
-                continue  # It was a deleted topic that did not answer.
-            if ends is None and status.broker_reachable:
-                log.error("lost touch with Kafka; waiting for it")
-                status.faults["broker_lost"] += 1
-            elif ends is not None and not status.broker_reachable:
-                log.warning("back in touch with Kafka")
-            status.broker_reachable = ends is not None
-            for number, end in (ends or {}).items():
+            for number, end in (await self.ends() or {}).items():
                 if partition := self._partitions.get(number):
                     self._lag[_label(number, partition)] = max(end - partition.offset, 0)
             await asyncio.sleep(_WATCH_EVERY)

@@ -32,7 +32,7 @@ class Delivery:
 
     def __init__(self, context: Context, saved: State | None) -> None:
         self._context = context
-        self._topic = TopicOutlet(context.settings, context.status)
+        self._topic = TopicOutlet(context.settings, context.status, not context.until_caught_up)
         # A panel that has lost its assignment may hold the file for as long as it hangs.
         alone = context.status.role == "all"
         self._file = FileOutlet(context.out / "events.jsonl", context.disk, alone) if context.out else None

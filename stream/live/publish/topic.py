@@ -2,75 +2,140 @@
 
 import asyncio
 import logging
+import math
 import re
 import time
+from typing import Any
 
-from aiokafka.errors import KafkaError
+from aiokafka import errors
 
+from ...errors import InputError
+from ...kafka.connection import ensure_topic, new_client
+from ...kafka.failures import Forbidden, Interrupted, Refused
 from ...kafka.readback import PartitionReadback
 from ...kafka.topics import TopicNames
-from ...kafka.transactions import Interrupted, Message, TransactionalWriter
+from ...kafka.transactions import Message, TransactionalWriter
 from ...observe.status import Status
 from ...settings import Settings
+from ...times import SECOND
+from .. import troubles
+from ..background import cancel
 from .outlet import Outlet, id_of
 
 log = logging.getLogger(__name__)
 
 _TRANSACTION_BYTES = 1 << 20
 _BULKY = re.compile(rb'[^,]*,[^,]*,"type":"(?:estimates|inference)"')
+_OPEN_SECONDS, _LOOK_EVERY, _REFUSED_AFTER = 10.0, 1.0, 3.0
 
 
 class TopicOutlet(Outlet):
     """The outlet to the events topic.
 
     Writes to partition 0 alone, so that consumers see alerts in the order in which they were made.
+    The mark is the topic, the offset after the last record known, and that record's key, by which a
+    topic that was made anew is told.
+
+    Unless `patient`, it raises when Kafka refuses. Otherwise events wait, and the status says why.
     """
 
-    def __init__(self, settings: Settings, status: Status) -> None:
+    def __init__(self, settings: Settings, status: Status, patient: bool = True) -> None:
         super().__init__()
         names = TopicNames(settings)
         self._kafka, self._topic, self._status = settings.kafka, names.events, status
         self._writer = TransactionalWriter(settings.kafka, names.events_writer)
         self._timed: dict[bytes, tuple[str, float]] = {}
+        self._patient, self._started = patient, False
+        self._opening: asyncio.Task[None] | None = None
+        self._unread_until = 0
+        self._trying_since: float | None = None
+        self._refusal: Exception | None = None
+        self._lost_at = -math.inf
+        # A deleted topic is made again at once, but its loss must last long enough to be announced.
+        self._tell_loss_for = settings.alerts.blind_after / SECOND + 5
+        self._trouble = troubles.Trouble(status, "events_topic")
+        self._permission = troubles.Trouble(status, "permission")
 
     @property
     def has_alerts(self) -> bool:
         """Whether an event that is being timed has yet to be committed."""
         return bool(self._timed)
 
+    @property
+    def ahead_until(self) -> int:
+        """Until the topic has been read back, it may hold anything up to this start."""
+        return max(super().ahead_until, self._unread_until)
+
     def time(self, event_id: str, kind: str, since: float) -> None:
         """Report the latency of a queued event when it is committed."""
         self._timed[event_id.encode()] = kind, since
 
     async def open(self) -> None:
-        """Fence earlier writers, then learn what they delivered."""
-        await self._writer.open(self._topic)
-        async with PartitionReadback(self._kafka, self._topic, 0) as topic:
-            name, offset = self._mark or (None, 0)
-            async for record in topic.records(offset if name == self._topic and offset <= topic.end else 0):
-                self._found(record.value or b"")
-        self._drop_found()
-        self._mark = [self._topic, topic.end]
+        """Fence earlier writers, then learn what they delivered.
+
+        If that takes long it goes on in the background, so that the sinks do not wait for this topic.
+        Nothing is written until it is done.
+        """
+        self._unread_until = time.time_ns()
+        self._opening = asyncio.create_task(self._open())
+        if (await asyncio.wait([self._opening], timeout=_OPEN_SECONDS if self._patient else None))[0]:
+            self._opening.result()
+        self._started = True
 
     async def run(self) -> None:
+        client, writing, absences = new_client(self._kafka), asyncio.create_task(self._write()), 0
+        try:
+            while not (await asyncio.wait([writing], timeout=_LOOK_EVERY))[0]:
+                try:
+                    [(code, *_, partitions)] = (await client.ask([self._topic])).topics
+                except errors.KafkaError:
+                    continue  # That is the trouble `brokers`.
+                # One broker may be late to hear of a new topic.
+                absences = absences + 1 if code == errors.UnknownTopicOrPartitionError.errno else 0
+                if absences > 1:
+                    self._lost_at = time.monotonic()
+                self._report(partitions)
+                if absences > 1 and not writing.done():
+                    await cancel(writing, *filter(None, [self._opening]))
+                    await self._writer.close()
+                    await self._create()
+                    self._opening = asyncio.create_task(self._open())
+                    writing, absences = asyncio.create_task(self._write()), 0
+            writing.result()
+        finally:
+            await cancel(writing)
+            await client.close()
+
+    async def close(self) -> None:
+        await cancel(*filter(None, [self._opening]))
+        await self._writer.close()
+        self._trouble.set(None)
+        self._permission.set(None)
+
+    async def _write(self) -> None:
+        if self._opening:
+            await self._opening
         while True:
+            if self.is_empty:
+                self._trying_since = self._refusal = None
             await self._wait_for_lines()
             lines = self._next_transaction()
             messages = [Message(self._topic, 0, id_of(line), line) for line in lines]
+            self._trying_since = self._trying_since or time.monotonic()
             try:
                 offsets = await self._writer.commit(messages)
-            except Interrupted as error:
-                log.warning("%s; checking what reached %s", error, self._topic)
-                await self._reopen()
+            except (Interrupted, Refused) as error:
+                if isinstance(error, Interrupted):
+                    log.warning("%s; checking what reached %s", error, self._topic)
+                await self._pause_after(error)
+                await self._open()
                 continue
-            self._delivered(len(lines), [self._topic, offsets[-1] + 1])
+            self._trying_since = self._refusal = None
+            self._delivered(len(lines), self._mark_after(offsets[-1], messages[-1].key))
             self._status.events_published += len(lines)
             for message in messages:
                 if timed := self._timed.pop(message.key or b"", None):
                     self._status.latencies.append((timed[0], max(time.time() - timed[1], 0.0)))
-
-    async def close(self) -> None:
-        await self._writer.close()
 
     def _next_transaction(self) -> list[bytes]:
         """An alert waits for no table of estimates, unless that is already on its way."""
@@ -78,11 +143,70 @@ class TopicOutlet(Outlet):
         lines = self._first_lines(_TRANSACTION_BYTES)
         return [line for line in lines if not _BULKY.match(line)] or lines
 
-    async def _reopen(self) -> None:
-        self._timed.clear()
+    async def _open(self) -> None:
+        self._trying_since = self._trying_since or time.monotonic()
         while True:
-            await asyncio.sleep(0.5)
             try:
-                return await self.open()
-            except (Interrupted, KafkaError) as error:
+                await self._writer.open(self._topic)
+                async with PartitionReadback(self._kafka, self._topic, 0) as topic:
+                    mark = await self._mark_in(topic)
+                    async for record in topic.records(mark[1]):
+                        self._found(record.value or b"")
+                        mark = self._mark_after(record.offset, record.key)
+            except (Interrupted, Refused, errors.KafkaError) as error:
                 log.debug("cannot write to %s yet: %r", self._topic, error)
+                await self._pause_after(error)
+            else:
+                self._drop_found()
+                self._timed.clear()
+                self._mark, self._unread_until = mark, 0
+                return
+
+    async def _mark_in(self, topic: PartitionReadback) -> list[Any]:
+        """The mark, or the topic's start if it is not the topic that was marked."""
+        name, offset, *key = self._mark or (None, 0)
+        if name != self._topic or offset > topic.end:
+            return [self._topic, 0]
+        if key and offset > topic.first:
+            found = await topic.at(offset - 1)
+            if found is None or self._mark_after(found.offset, found.key) != [name, offset, *key]:
+                return [self._topic, 0]
+        return [name, offset, *key]
+
+    def _mark_after(self, offset: int, key: bytes | None) -> list[Any]:
+        return [self._topic, offset + 1, (key or b"")[:32].hex()]
+
+    async def _pause_after(self, error: Exception) -> None:
+        if isinstance(error, Refused):
+            if not (self._patient and self._started):
+                raise error
+            self._refusal = error
+        await asyncio.sleep(2.0 if isinstance(error, Refused) else 0.5)
+
+    async def _create(self) -> None:
+        try:
+            await ensure_topic(self._kafka, self._topic, 1)
+        except (InputError, Interrupted) as error:
+            self._refusal = error
+
+    def _report(self, partitions: list[Any]) -> None:
+        now, refusal, answer = time.monotonic(), self._refusal, self._writer.refusal
+        waited = now - (self._trying_since or now)
+        meanwhile = "alerts still reach the sinks, and events wait"
+        text = None
+        if refusal:
+            text = f"{refusal}; {meanwhile}"
+        elif waited > (_REFUSED_AFTER if answer is errors.NotEnoughReplicasError else troubles.STALLED_AFTER):
+            cause = f"{answer.__name__}, " if answer else ""
+            replicas, in_sync = next((each[3:5] for each in partitions if each[1] == 0), ((), ()))
+            text = (
+                f"the topic {self._topic} takes no writes ({cause}{len(in_sync)} of {len(replicas)} replicas "
+                f"in sync); {meanwhile}; check its brokers and its min.insync.replicas"
+            )
+        elif now - self._lost_at < self._tell_loss_for:
+            text = (
+                f"the topic {self._topic} was deleted with its events, and is made again with the "
+                "cluster's defaults; check its settings and its consumers"
+            )
+        self._permission.set(text if isinstance(refusal, Forbidden) else None)
+        self._trouble.set(None if isinstance(refusal, Forbidden) else text)

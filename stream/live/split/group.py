@@ -8,17 +8,29 @@ from collections.abc import Callable, Collection, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    InconsistentGroupProtocolError,
+    InvalidGroupIdError,
+    InvalidSessionTimeoutError,
+    KafkaError,
+    KafkaTimeoutError,
+)
 
-from ...kafka.connection import consumer_options
-from ...kafka.transactions import Fenced, Interrupted
+from ...kafka.client import stop
+from ...kafka.connection import new_consumer
+from ...kafka.failures import Fenced, Forbidden, Interrupted, forbidden
 from ...settings import Settings
 from ..background import Background
 from ..context import Context
+from ..troubles import Trouble
 
 _STUCK_AFTER_MS = 120_000
+_MISCONFIGURED = (InconsistentGroupProtocolError, InvalidGroupIdError, InvalidSessionTimeoutError)
+# Seconds. Work writes as soon as it starts, so by then it has met any refusal.
+_PROVEN_AFTER = 10.0
+_RETRY_AFTER = 1.0
 
 
 class GroupMember(ConsumerRebalanceListener):
@@ -30,18 +42,17 @@ class GroupMember(ConsumerRebalanceListener):
 
     def __init__(self, settings: Settings, group: str, topic: str) -> None:
         timeout = settings.live.session_timeout // 1_000_000
-        self._topic = topic
-        self._options = {
-            **consumer_options(settings.kafka),
+        self._kafka, self._topic = settings.kafka, topic
+        self._options: dict[str, Any] = {
             "group_id": group,
             "auto_offset_reset": "latest",
             "session_timeout_ms": timeout,
             "heartbeat_interval_ms": min(timeout // 5, 1000),
             "max_poll_interval_ms": _STUCK_AFTER_MS,
-            "metadata_max_age_ms": 1000,
-            # The assignor remembers in its class, and a process may be several members.
-            "partition_assignment_strategy": (type("Assignor", (StickyPartitionAssignor,), {}),),
         }
+        self._has_joined = False
+        self.refusal: Forbidden | None = None
+        """Why a former member cannot join again."""
         self._owned: frozenset[int] | None = None
         self._doubted, self._leaving = threading.Event(), threading.Event()
         self._checked_at = time.monotonic()
@@ -77,10 +88,28 @@ class GroupMember(ConsumerRebalanceListener):
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
+        self._has_joined, self.refusal = True, None
         self._owned = frozenset(topic_partition.partition for topic_partition in assigned)
 
     async def _belong(self) -> None:
-        self._consumer = AIOKafkaConsumer(**self._options)
+        while not self._leaving.is_set():
+            try:
+                await self._stay()
+            except (KafkaError, AssertionError) as error:  # The client asserts on its own state.
+                lacking = forbidden(error, "Read", self._options["group_id"])
+                if lacking and not self._has_joined:
+                    raise lacking from None
+                if isinstance(error, _MISCONFIGURED):
+                    raise
+                self.refusal = lacking
+                log.debug("joining %s again: %r", self._options["group_id"], error)
+                self.rejoin()
+                await asyncio.sleep(1)
+
+    async def _stay(self) -> None:
+        # The assignor remembers in its class, and a process may be several members.
+        assignor = type("Assignor", (StickyPartitionAssignor,), {})
+        self._consumer = new_consumer(self._kafka, partition_assignment_strategy=(assignor,), **self._options)
         try:
             await self._consumer.start()
             polling = asyncio.create_task(self._poll())
@@ -93,7 +122,7 @@ class GroupMember(ConsumerRebalanceListener):
                     polling.result()
             polling.cancel()
         finally:
-            await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=5)
+            await stop(self._consumer)
 
     async def _poll(self) -> None:
         while True:
@@ -112,20 +141,25 @@ async def run_assigned_partitions(
 ) -> None:
     """Run `work(partition)` while the partition is ours. Returns once all of ours have returned."""
     status, tasks, finished = context.status, dict[int, asyncio.Task[None]](), set[int]()
+    endings, next_try = _Endings(context), 0.0
     async with membership:
         try:
             while True:
                 status.heartbeat = time.monotonic()
                 membership.check()
                 helpers.check()
+                endings.tend(bool(tasks), membership.refusal)
                 for partition in [partition for partition, task in tasks.items() if task.done()]:
-                    if _ended_well(context, task := tasks.pop(partition)):
+                    if endings.ended_well(task := tasks.pop(partition)):
                         finished.add(partition)
                     elif not task.cancelling():
                         # Only a fresh assignment can tell whether we may fence the other writer in turn.
                         membership.rejoin()
-                if (owned := membership.owned) is not None:
-                    if status.role == "ticks" and not context.sources.are_partitions:
+                        next_try = time.monotonic() + _RETRY_AFTER
+                if (owned := membership.owned) is not None and time.monotonic() >= next_try:
+                    if not owned:
+                        endings.forget()
+                    if status.role == "ticks":
                         # The bars topic keeps the partitions of topics that are no longer read.
                         if owned and context.until_caught_up and owned.isdisjoint(context.sources.known):
                             return
@@ -150,25 +184,52 @@ async def run_assigned_partitions(
                     task.cancel()
             await asyncio.gather(*tasks.values(), return_exceptions=True)
             for task in tasks.values():
-                _ended_well(context, task)
+                endings.ended_well(task)
 
 
-def _ended_well(context: Context, task: asyncio.Task[None]) -> bool:
-    """False if it was stopped, or may be tried again. Raises any other failure."""
-    if task.cancelled():
+class _Endings:
+    """Judges work that has ended. A missing permission ends a process only if it has never worked."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._permission = Trouble(context.status, "permission")
+        self._refusal: Forbidden | None = None
+        self._calm_since, self._has_worked = time.monotonic(), False
+
+    def tend(self, is_working: bool, refusal: Forbidden | None) -> None:
+        if not is_working:
+            self._calm_since = time.monotonic()
+        elif time.monotonic() - self._calm_since > _PROVEN_AFTER:
+            self._refusal, self._has_worked = None, True
+        refusal = refusal or self._refusal
+        self._permission.set(str(refusal) if refusal else None)
+
+    def forget(self) -> None:
+        """There is no work to which a refusal could apply."""
+        self._refusal = None
+
+    def ended_well(self, task: asyncio.Task[None]) -> bool:
+        """False if it was stopped, or may be tried again. Raises any other failure."""
+        if task.cancelled():
+            return False
+        try:
+            task.result()
+        except Fenced:
+            log.warning("another process has taken over work that was ours")
+            self._context.status.faults["fenced"] += 1
+        except Forbidden as error:
+            if self._context.until_caught_up or not self._has_worked:
+                raise
+            self._refusal, self._calm_since = error, time.monotonic()
+        except (Interrupted, KafkaError) as error:
+            if isinstance(error, KafkaError) and not (
+                error.retriable or isinstance(error, KafkaTimeoutError)
+            ):
+                raise
+            log.warning("starting again from the last snapshot: %s", error)
+        else:
+            return True
         return False
-    try:
-        task.result()
-    except Fenced:
-        log.warning("another process has taken over work that was ours")
-        context.status.faults["fenced"] += 1
-    except (Interrupted, KafkaError) as error:
-        if isinstance(error, KafkaError) and not error.retriable:
-            raise
-        log.warning("starting again from the last snapshot: %s", error)
-    else:
-        return True
-    return False
 
 
 def _described(context: Context, partitions: list[int]) -> str:

@@ -100,6 +100,8 @@ class PartitionWorker:
                         self._take(batch._replace(records=batch.records[:cut]))
                     if cut < len(batch.records):
                         beyond.append(batch._replace(records=batch.records[cut:]))
+                if self._offset < goal.offset and await reader.at_end():
+                    break  # The goal lies in a topic that has been deleted since.
             self._stage.advance(goal.watermark)
             self._feed.late.of_market()  # They have been sent.
             self._cursor = goal

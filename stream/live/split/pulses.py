@@ -1,16 +1,15 @@
 """A tick worker's sign of life, by which the panel's watchdog tells a dead worker from a dead feed."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Collection
 
 import orjson
-from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from ...kafka.connection import client_options
+from ...kafka.client import stop
+from ...kafka.connection import new_producer
 from ...observe.status import Status
 from ...times import SECOND
 from ..context import Context
@@ -28,7 +27,7 @@ async def send_pulses(context: Context, partitions: Collection[int]) -> None:
     every = min(context.settings.alerts.blind_after / SECOND / 8, _LONGEST_GAP)
     status, clock = context.status, ReadingClock(context.status)
     while True:
-        producer = AIOKafkaProducer(**client_options(context.settings.kafka))
+        producer = new_producer(context.settings.kafka, enable_idempotence=False)
         try:
             async with asyncio.timeout(_SEND_SECONDS):
                 await producer.start()
@@ -44,9 +43,7 @@ async def send_pulses(context: Context, partitions: Collection[int]) -> None:
         except (TimeoutError, KafkaError) as error:
             log.debug("cannot tell the panel that this worker is alive: %r", error)
         finally:
-            with contextlib.suppress(TimeoutError, KafkaError):
-                await asyncio.wait_for(producer.stop(), 1)
-            await producer.client.close()
+            await stop(producer)
         await asyncio.sleep(every)
 
 

@@ -1,13 +1,7 @@
 """The topics between tick workers and the panel."""
 
-import asyncio
-import contextlib
-
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
-from aiokafka.errors import InvalidPartitionsError
-
 from ...errors import InputError
-from ...kafka.connection import client_options, ensure_topic, partition_count
+from ...kafka.connection import ensure_topic, widen_topic
 from ...kafka.readback import PartitionReadback
 from ...settings import Settings
 from ...settings.kafka import KafkaSettings
@@ -55,14 +49,5 @@ def agree(context: Context, settings: Settings, message: BarMessage) -> Settings
 async def _ensure_partitions(
     kafka: KafkaSettings, topic: str, partitions: int, config: dict[str, str]
 ) -> None:
-    if await ensure_topic(kafka, topic, partitions, config) >= partitions:
-        return
-    admin = AIOKafkaAdminClient(**client_options(kafka))
-    try:
-        await admin.start()
-        with contextlib.suppress(InvalidPartitionsError):  # Another process was quicker.
-            await admin.create_partitions({topic: NewPartitions(partitions)})
-    finally:
-        await admin.close()
-    while await partition_count(kafka, topic) < partitions:
-        await asyncio.sleep(0.05)
+    if await ensure_topic(kafka, topic, partitions, config) < partitions:
+        await widen_topic(kafka, topic, partitions)

@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter
 
+from ...kafka.failures import Interrupted
 from ...kafka.transactions import BatchingWriter, TransactionalWriter
 from ...settings import Settings
 from ...state.binding import resume_settings
@@ -85,7 +86,10 @@ class TickWorker:
         context = self._context
         while True:
             if max(context.sources.known) >= self._partition_count:
-                count = await ensure_topics(context)
+                try:
+                    count = await ensure_topics(context)
+                except Interrupted:
+                    continue
                 context.status.faults["partition_added"] += count - self._partition_count
                 self._partition_count = count
             await asyncio.sleep(0.25)

@@ -15,7 +15,7 @@ from ...alerts.posting import Failure, open_session, post
 from ...alerts.sinks import Sink, make_sinks
 from ...calendars import Calendar
 from ...errors import InputError, RunError
-from ...kafka.transactions import Fenced
+from ...kafka.failures import Fenced
 from ...observe.status import Problem
 from ...times import SECOND
 from ..background import Background, cancel

@@ -6,7 +6,8 @@ import orjson
 import pytest
 
 from jumpwatch.stream.errors import InputError
-from jumpwatch.stream.kafka.transactions import Fenced, Message, TransactionalWriter
+from jumpwatch.stream.kafka.failures import Fenced
+from jumpwatch.stream.kafka.transactions import Message, TransactionalWriter
 from jumpwatch.stream.observe.services import Services
 from tests.stream.live.chaos import kill_repeatedly
 from tests.stream.live.conftest import FLAGS

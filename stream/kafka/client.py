@@ -1,0 +1,198 @@
+"""aiokafka's client, changed so that one broker that hangs holds up only its own partitions."""
+
+import asyncio
+import contextlib
+import random
+import time
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any, Self, cast
+
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.conn import AIOKafkaConnection, create_conn
+from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.produce import ProduceRequest
+
+Address = tuple[str, int]
+
+_NEXT_AFTER, _ANSWER_SECONDS, _STOP_SECONDS = 0.2, 5.0, 2.0
+# A broker that is cut off from its cluster goes on answering with what it last knew.
+_CHANGE_EVERY = 10.0
+_OPTIONS = (
+    "client_id",
+    "ssl_context",
+    "security_protocol",
+    "sasl_mechanism",
+    "sasl_plain_username",
+    "sasl_plain_password",
+    "sasl_oauth_token_provider",
+)
+
+
+class Client(AIOKafkaClient):
+    """The client under every consumer and producer here. Unlike aiokafka's own, it
+
+    - asks for metadata on connections of their own, and asks the next broker too if one is slow;
+    - never creates a topic by asking about it;
+    - connects to one broker while another keeps it waiting;
+    - gives up its requests to a broker as soon as the cluster drops that broker.
+    """
+
+    @classmethod
+    def replace(cls, client: AIOKafkaClient) -> Self:
+        """Make one of a client that has not started. aiokafka's classes take no client from outside."""
+        client.__class__ = cls
+        self = cast(Self, client)
+        self._prepare()
+        return self
+
+    def _prepare(self) -> None:
+        self._lines: dict[Address, AIOKafkaConnection] = {}
+        self._locks: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._answering: Address | None = None
+        self._changed_at = time.monotonic()
+        self._is_closed = False
+        self.refusal: type[errors.KafkaError] | None = None
+        """The error in the answer to the latest write. An idempotent producer retries most in silence."""
+
+    async def ask(self, topics: Collection[str] | None) -> Any:
+        """Update the metadata of `topics`, or of all, and return the answer. It needs no `bootstrap`."""
+        answer = await self._first_answer(topics)
+        self._adopt(answer)
+        return answer
+
+    async def bootstrap(self) -> None:
+        await self.ask([])
+        if self._answering not in self._nodes():
+            await self.ask([])
+        self._sync_task = self._sync_task or asyncio.create_task(self._md_synchronizer())
+
+    def get_random_node(self) -> Any:
+        return self._nodes().get(self._answering, super().get_random_node())
+
+    def force_metadata_update(self) -> Any:
+        if self._sync_task is None:
+            (nothing := self._loop.create_future()).set_result(False)
+            return nothing
+        return super().force_metadata_update()
+
+    async def send(self, node_id: Any, request: Any, **options: Any) -> Any:
+        if self._is_closed:
+            raise errors.IllegalStateError("the client is closed")  # Not retriable, so retries end.
+        answer: Any = await super().send(node_id, request, **options)
+        if isinstance(request, ProduceRequest) and answer:
+            codes = (code for _, partitions in answer.topics for _, code, *_ in partitions)
+            self.refusal = next(map(errors.for_code, filter(None, codes)), None)
+        return answer
+
+    async def close(self) -> None:
+        self._is_closed = True
+        for line in self._lines.values():
+            line.close()
+        # A broker that hangs never takes what is left to send.
+        await asyncio.wait([asyncio.create_task(super().close())], timeout=_STOP_SECONDS)
+        if self._md_update_fut and not self._md_update_fut.done():
+            self._md_update_fut.set_result(False)
+
+    async def _metadata_update(self, cluster_metadata: Any, topics: Any) -> bool:
+        try:
+            answer = await self._first_answer(topics or None)
+        except errors.KafkaError:
+            await asyncio.sleep(_NEXT_AFTER)  # Callers try again at once.
+            return False
+        if cluster_metadata is self.cluster:
+            self._adopt(answer)
+        else:
+            cluster_metadata.update_metadata(answer)
+        return True
+
+    def _adopt(self, answer: Any) -> None:
+        self.cluster.update_metadata(answer)
+        for (node, _), connection in list(self._conns.items()):
+            if self.cluster.broker_metadata(node) is None and connection.connected():
+                connection.close()
+
+    def _nodes(self) -> dict[Address | None, Any]:
+        return {(broker.host, broker.port): broker.nodeId for broker in self.cluster.brokers()}
+
+    def _addresses(self) -> list[Address]:
+        """In the order in which to ask: the last to answer, the cluster's brokers, then those given."""
+        known = [address for address in self._nodes() if address]
+        random.shuffle(known)
+        if time.monotonic() - self._changed_at > _CHANGE_EVERY:
+            self._changed_at = time.monotonic()
+        else:
+            known.sort(key=lambda address: address != self._answering)
+        return list(dict.fromkeys([*known, *((host, port) for host, port, _ in self.hosts)]))
+
+    async def _first_answer(self, topics: Collection[str] | None) -> Any:
+        request = MetadataRequest(None if topics is None else list(topics), False)
+        addresses, attempts = self._addresses(), dict[asyncio.Task[Any], Address]()
+        try:
+            while (addresses or attempts) and not self._is_closed:
+                if addresses:
+                    address = addresses.pop(0)
+                    attempts[asyncio.create_task(self._ask_one(address, request))] = address
+                patience = _NEXT_AFTER if addresses else None
+                done, _ = await asyncio.wait(attempts, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+                for attempt in done:
+                    address = attempts.pop(attempt)
+                    # A broker that has only just started may know of no brokers.
+                    if (answer := attempt.result()) and answer.brokers:
+                        self._answering = address
+                        return answer
+        finally:
+            for attempt in attempts:
+                attempt.cancel()
+        raise errors.KafkaConnectionError("no broker answers")
+
+    async def _ask_one(self, address: Address, request: MetadataRequest) -> Any:
+        try:
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                async with self._locks[address]:
+                    if not ((line := self._lines.get(address)) and line.connected()):
+                        options = {name: getattr(self, f"_{name}") for name in _OPTIONS}
+                        line = self._lines[address] = await create_conn(*address, **options)
+                    if self._is_closed:
+                        line.close()
+                return await line.send(request)
+        except (OSError, errors.KafkaError):
+            if line := self._lines.pop(address, None):
+                line.close()
+            return None
+
+    @property
+    def _get_conn_lock(self) -> Any:
+        return contextlib.nullcontext()  # `_get_conn` has one for each connection instead.
+
+    async def _get_conn(self, node_id: Any, *, group: Any = 0, no_hint: bool = False) -> Any:
+        if (connection := self._conns.get((node_id, group))) and connection.connected():
+            return connection
+        if self._is_closed:
+            raise errors.IllegalStateError("the client is closed")
+        try:
+            async with asyncio.timeout(_ANSWER_SECONDS), self._locks[node_id, group]:
+                connection = await super()._get_conn(node_id, group=group)
+        except TimeoutError:
+            self.force_metadata_update()
+            return None
+        if connection and self._is_closed:
+            connection.close()
+        return connection
+
+
+async def stop(user: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    """Stop a consumer or a producer within seconds, whatever the brokers do. Unsent records are dropped."""
+    tasks = [asyncio.create_task(user.stop())]
+    if isinstance(user, AIOKafkaProducer):
+        client = user.client
+        tasks += filter(None, [user._sender.sender_task])
+    else:
+        client = user._client
+    try:
+        await asyncio.wait(tasks[:1], timeout=_STOP_SECONDS)
+    finally:
+        for task in tasks:
+            task.cancel()
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await client.close()
