@@ -17,6 +17,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, for_code
+from aiokafka.protocol.admin import CreateAclsRequest, DeleteAclsRequest
 
 SCRIPT = Path(__file__).resolve().parents[1] / "deploy" / "kafka" / "broker.py"
 script = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
@@ -187,6 +188,20 @@ class Cluster(_Topics):
         while not self._is_whole():
             assert time.monotonic() < deadline, "the replicas did not catch up"
             time.sleep(0.2)
+
+    def grant(self, kind, name, *operations, prefix=False):
+        """Allow `LOGIN` operations, such as `Read`, on a `topic`, `group` or `transactional id`."""
+        self._change_acls(CreateAclsRequest, kind, name, operations, prefix)
+
+    def revoke(self, kind, name, *operations, prefix=False):
+        self._change_acls(DeleteAclsRequest, kind, name, operations, prefix)
+
+    def _change_acls(self, request, kind, name, operations, prefix):
+        resource = {"topic": 2, "group": 3, "transactional id": 5}[kind], name, 4 if prefix else 3
+        for operation in operations:
+            code = {"Read": 3, "Write": 4, "Create": 5, "Alter": 7, "Describe": 8}[operation]
+            allow = request(*resource, "User:desk", "*", code, 3)
+            self.administer(lambda admin, allow=allow: admin._send_request(allow))
 
     def kill(self):
         for node in self.nodes.values():

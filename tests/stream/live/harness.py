@@ -82,9 +82,9 @@ def replayed(ticks, flags, folder, state_dir=None):
 class Site:
     """A topic, a folder and settings. Leaving the context ends whatever was started on it."""
 
-    def __init__(self, kafka, folder, flags, partitions=4):
+    def __init__(self, kafka, folder, flags, partitions=4, replicas=None):
         self.kafka, self.out, self.state = kafka, folder / "out", folder / "state"
-        self.topic = kafka.create_topic(partitions)
+        self.topic = kafka.create_topic(partitions, replicas=replicas)
         self.flags = {"kafka.brokers": kafka.address, "kafka.topic": self.topic, "server.port": 0, **flags}
         self.names = TopicNames(self.settings())
         self._started = []
