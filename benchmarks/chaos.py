@@ -1,12 +1,18 @@
 """Crash a monitor while a real tape flows through a real broker, and compare it with a replay.
 
 python -m benchmarks.chaos TAPE [--vix VIX] [--kills 20] [--seed 1] [--only kills|workers]
+
+Or make random faults on three brokers, with a feed on the wall clock, and check what paged:
+
+python -m benchmarks.chaos --drill [--faults 200] [--minutes 60] [--seed 1] [--keep DIR]
 """
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.drill.run import drill
 from tests.kafka import running_kafka
 from tests.stream.live.chaos import disturb_workers, kill_repeatedly
 from tests.stream.live.harness import Site, replayed
@@ -17,13 +23,27 @@ LIVE = {"live.checkpoint_every": "3s"}
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tape", type=Path, help="a canonical Parquet tape, such as us100_5min.parquet")
+    parser.add_argument(
+        "tape", type=Path, nargs="?", help="a canonical Parquet tape, such as us100_5min.parquet"
+    )
     parser.add_argument("--market", default="SPY")
     parser.add_argument("--vix")
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", choices=["kills", "workers"])
+    parser.add_argument("--drill", action="store_true")
+    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--minutes", type=float, default=60, help="end the drill sooner than its faults")
+    parser.add_argument(
+        "--keep", type=Path, help="a new folder in which to leave the drill's logs and events"
+    )
     options = parser.parse_args()
+    if options.drill == bool(options.tape):
+        parser.error("give either a tape or --drill")
+    if options.drill:
+        with tempfile.TemporaryDirectory() as name:
+            failures = drill(options.keep or Path(name), options.faults, options.minutes * 60, options.seed)
+        sys.exit("\n".join(failures) or None)
 
     flags = {"market": options.market} | ({"vix": options.vix} if options.vix else {})
     with tempfile.TemporaryDirectory() as name, running_kafka(Path(name) / "kafka") as kafka:
