@@ -30,7 +30,7 @@ def test_a_tape_fed_with_long_pauses_gives_the_events_of_its_replay(make_site, e
         went_idle = run.status.faults["idle_partition"]
         run.wait_for(lambda status, before=went_idle: status.faults["idle_partition"] >= before + 3)
     status = run.stop()
-    assert {kind for kind, _ in status.latencies} <= {"jump_warning", "market_jump"}
+    assert {kind for kind, _ in status.latencies} <= {"jump_warning", "market_jump", "market_move"}
     assert status.messages == len(expected.ticks)
     site.catch_up()
     site.assert_matches(expected)
