@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, Literal, TypedDict
 
 from ...operators.core.state import Stateful
+from ...operators.detection.large_moves import DEEPER
 from ..engine.output import Event
 from ..settings import Settings
 from ..settings.alerts import AlertSettings
@@ -168,6 +169,8 @@ class AlertPolicy(Stateful):
         if pages and event["type"] != "book_move":
             # An old one pages nobody, so it must not keep a later jump from paging.
             size = 0.0 if now - ts > self._settings.old_after / SECOND else self._paged_size(event, ts)
+            # The next bar's jump may be this same move, now that a bar has its price.
+            size *= DEEPER if event.get("late") else 1.0
             self._page = {"ts": ts, "size": size, "since": 0.0, "story": alert["follows"] or alert["id"]}
         for name in filter(None, (event["id"], episode)):
             self._remember(name, alert)

@@ -208,3 +208,8 @@ def test_a_jump_in_a_bars_last_seconds_alerts_once():
     on_bar = make("asset_jump", 60, "A", basis="bars", size=0.03, z=9.0)
     alerts = alerts_of([on_bar], [in_ticks("A", 60, 0.03)], [later := in_ticks("A", 90, 0.03)], symbols="A")
     assert [alert["events"] for alert in alerts] == [[on_bar], [later]]
+
+
+def test_the_jump_that_repeats_a_late_move_does_not_page_again():
+    late = make("market_move", 0, size=-0.05, typical_days=5.0, episode="e", late=True)
+    assert [alert["severity"] for alert in alerts_of([late], [jump(60, -0.051)])] == ["critical", "warning"]
