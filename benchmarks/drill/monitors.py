@@ -7,13 +7,15 @@ import time
 from tests.stream.live.desk import Desk
 
 ROLES = {"all": ["all"], "split": ["ticks", "ticks", "panel"]}
+# Bars of 5 s. With fewer than three sessions behind it, the planted moves would set the typical day.
+_HISTORY = 64_000
 
 
 class Supervised(Desk):
     """A desk whose processes are started again when they end. `exits` are those that nobody asked for."""
 
     def __init__(self, cluster, folder, flags, name):
-        super().__init__(cluster, folder, flags)
+        super().__init__(cluster, folder, flags, _HISTORY)
         self.name, self.roles, self.folder = name, ROLES[name], folder
         self.exits, self.lock = [], threading.RLock()
         self.incarnations, self.deleted_unread = [], set()

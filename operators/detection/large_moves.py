@@ -97,6 +97,11 @@ class LargeMoves(Stateful):
         return self._times[-1] if self._times else 0
 
     @property
+    def last_point(self) -> tuple[int, float] | None:
+        """The time and level of the latest price."""
+        return (self._times[-1], self._levels[-1]) if self._times else None
+
+    @property
     def anchors(self) -> set[int]:
         """The times from which a move may yet be measured."""
         return {*self._times, *(point[0] for point in (self._high, self._low, self._close) if point)}
@@ -168,6 +173,19 @@ class LargeMoves(Stateful):
         if best:
             self._reports = [*self._reports[-_MOST_REPORTS:], [ts, top, period, best.episode]]
         return best
+
+    def report_step(self, start: tuple[int, float], typical_day: float, period: int) -> Report | None:
+        """The step from `start`, a time and a level, to the latest price, if it is large by itself.
+
+        It is news however deep the episode has been, as a jump would be.
+        """
+        (since, level), ts, limit = start, self._times[-1], LIMITS["5m"]
+        size = self._levels[-1] - level
+        if ts - since > _FIVE_MINUTES or not (score := abs(size) / (typical_day * limit)) > 1:
+            return None
+        episode = next((each[3] for each in reversed(self._reports) if each[2] == period), ts)
+        self._reports = [*self._reports[-_MOST_REPORTS:], [ts, score, period, episode]]
+        return Report(Move("5m", size, since, ts, limit), typical_day * limit, episode)
 
     def withdraw(self, ts: int, size: float) -> None:
         """Take back a move of `size` at `ts`, which has proved false."""

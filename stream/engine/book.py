@@ -146,9 +146,10 @@ class Book(Stateful):
     def between(self, since: int, until: int) -> tuple[Floats, float]:
         """Each name's profit between two marked times, and the total that the market explains.
 
-        A time before the book began counts as its beginning.
+        A start between marks counts as the earlier one, and one before the book began as its beginning.
         """
-        start = self._marks.get(str(since), min(self._marks.items(), key=lambda item: int(item[0]))[1])
+        times = sorted(map(int, self._marks))
+        start = self._marks[str(max((time for time in times if time <= since), default=times[0]))]
         change = self._marks.get(str(until), self._profits) - start
         return change[:-1], change.item(-1)
 

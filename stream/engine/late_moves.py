@@ -71,7 +71,7 @@ class LateMoves:
         typical_day = moves.typical.read_one(MARKET)
         # Where it can, it takes the id that the bar's own event would have had.
         key = f"late/{at}" if copy.moves.reported_after(start) else ""
-        for report in copy.update(span, level, np.nan, typical_day):
+        for report in copy.update(span, level, np.nan, typical_day, copy.moves.last_point):
             fields = copy.fields(report, span, typical_day) | {"key": key, "late": True}
             status = "supported" if supported else "unconfirmed"
             symbol = moves.panel.symbols[MARKET]
@@ -80,6 +80,7 @@ class LateMoves:
             )
             moves.horizons.moves.share_reports(copy.moves)
             self._lone = None if supported else (event, span.end, level, level - self._level)
+        moves.late_points = [(span.end, level), *([(span.end, self._level)] if self._lone else [])]
         self._level = level
 
     def _settle(self, level: float, end: int, out: Output) -> None:

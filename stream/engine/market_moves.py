@@ -24,6 +24,8 @@ class MarketMoves(Watch):
         self._book = book
         self.horizons = Horizons("market_move", panel.grid, shared.screen)
         self._waiting = False  # for the verdict on the latest price
+        self.late_points: list[tuple[int, float]] = []
+        """The time and level at which late ticks left the market. Two, if the last print may be false."""
         book.market_moves = self.horizons.moves
 
     def on_bar(self, bar: Bar, out: Output) -> None:
@@ -39,7 +41,10 @@ class MarketMoves(Watch):
         typical_day = self.typical.read_one(MARKET)
         if bar.thin and math.isnan(typical_day):
             typical_day = _THIN_STAND_IN * bar.sd.item(MARKET) * math.sqrt(self.panel.grid.bars_per_session)
-        for report in horizons.update(bar, level, inside, typical_day):
+        untested_from, late, self.late_points = None, self.late_points, []
+        if math.isnan(inside) and horizons.moves.latest < bar.start:
+            untested_from = min(late, key=lambda at: abs(level - at[1]), default=horizons.moves.last_point)
+        for report in horizons.update(bar, level, inside, typical_day, untested_from):
             move, at_open = report.move, report.move.until < bar.end
             event = out.emit(
                 "market_move",

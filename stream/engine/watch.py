@@ -97,13 +97,23 @@ class Horizons(Stateful):
         """Whether the next price is the first after a night or a break."""
         return 0 < self.moves.latest <= self._screen.check.resumed_at
 
-    def update(self, bar: Bar | Span, level: float, inside: float, typical_day: float) -> list[Report]:
-        """Take the log price at the bar's end, of which `inside` came since its opening price, if known."""
+    def update(
+        self,
+        bar: Bar | Span,
+        level: float,
+        inside: float,
+        typical_day: float,
+        untested_from: tuple[int, float] | None = None,
+    ) -> list[Report]:
+        """Take the log price at the bar's end, of which `inside` came since its opening price, if known.
+
+        `untested_from` is the time and level from which the price has moved unseen by the jump rule.
+        """
         moves, session, reports = self.moves, bar.session, []
         after_thin = self._extended and not bar.thin and moves.latest <= session.open
         pause: Pause | None = "quiet" if after_thin or self._screen.quiet else None
         if self.is_resuming:
-            pause = "night" if moves.latest <= session.open else "break"
+            pause, untested_from = "night" if moves.latest <= session.open else "break", None
         period = (
             session.open if not bar.thin else session.open - 1 if bar.end <= session.open else session.close
         )
@@ -117,6 +127,8 @@ class Horizons(Stateful):
             if typical_day > 0 and (report := moves.report(found, ts, typical_day, period)):
                 reports.append(report)
             pause, after_thin = "quiet" if self._screen.quiet else None, False
+        if untested_from and typical_day > 0 and not reports:
+            reports += filter(None, [moves.report_step(untested_from, typical_day, period)])
         return reports
 
     def close_session(self) -> None:

@@ -26,6 +26,7 @@ class Checkpoints:
         self._context, self._copy, self._store, self._progress = context, copy, store, progress
         self._every = context.settings.live.checkpoint_every / SECOND
         self._due = 0.0
+        self._gaps = 0
         self._saved: object = None
         self._task: asyncio.Task[None] | None = None
 
@@ -33,7 +34,10 @@ class Checkpoints:
         if self._task and self._task.done():
             task, self._task = self._task, None
             task.result()
-        if self._task is None and time.monotonic() >= self._due:
+        # What was read before a gap in the offsets cannot be read again.
+        gaps = self._context.status.faults["offsets_expired"]
+        if self._task is None and (time.monotonic() >= self._due or gaps > self._gaps):
+            self._gaps = gaps
             self._begin()
 
     async def take(self) -> None:

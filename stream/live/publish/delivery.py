@@ -50,6 +50,8 @@ class Delivery:
     async def __aenter__(self) -> Self:
         try:
             for outlet in self._outlets.values():
+                if outlet is self._topic and self._file:
+                    outlet.adopt(self._file.take_since_checkpoint())
                 await outlet.open()
                 self._background.start(outlet.run())
         except BaseException:

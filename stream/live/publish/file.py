@@ -11,7 +11,7 @@ from typing import Any
 
 from ...errors import InputError, RunError
 from ...observe.status import DiskWatch
-from .outlet import Outlet
+from .outlet import Outlet, id_of
 
 _FINGERPRINT_BYTES = 4096
 _WRITE_BYTES = 8 << 20
@@ -33,6 +33,7 @@ class FileOutlet(Outlet):
         self._in_use = threading.Lock()
         self._file = -1
         self.failures = 0
+        self._since_checkpoint: list[bytes] = []
 
     async def open(self) -> None:
         """Learn what earlier processes wrote, and cut off a line that one left unfinished."""
@@ -42,8 +43,14 @@ class FileOutlet(Outlet):
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"another jumpwatch is writing {self._path}; choose another --out") from None
-        self._mark = await self._in_thread(self._read_back)
-        self._drop_found()
+        self._mark, lines = await self._in_thread(self._read_past_mark)
+        later = self._drop_found()
+        self._since_checkpoint = [line for line in lines if (id_of(line) or b"").decode() in later]
+
+    def take_since_checkpoint(self) -> list[bytes]:
+        """The lines that an earlier process made and wrote after the checkpoint."""
+        lines, self._since_checkpoint = self._since_checkpoint, []
+        return lines
 
     async def run(self) -> None:
         while True:
@@ -83,17 +90,21 @@ class FileOutlet(Outlet):
             file, self._file = self._file, -1
             os.close(file)
 
-    def _read_back(self) -> list[int]:
-        size = self._mark[0] if self._mark and self._mark == self._mark_at(self._mark[0]) else 0
+    def _read_past_mark(self) -> tuple[list[int], list[bytes]]:
+        """The new mark, and the lines past the old one if that shows this to be the same file."""
+        start = size = self._mark[0] if self._mark and self._mark == self._mark_at(self._mark[0]) else 0
+        lines = []
         with self._path.open("rb") as file:
             file.seek(size)
             for line in file:
                 if line.endswith(b"\n"):
                     self._found(line)
                     size += len(line)
+                    if start:
+                        lines.append(line[:-1])
         os.ftruncate(self._file, size)
         os.fsync(self._file)
-        return self._mark_at(size)
+        return self._mark_at(size), lines
 
     def _append(self, data: bytes) -> list[int]:
         size = os.fstat(self._file).st_size

@@ -27,6 +27,7 @@ class Outlet:
         self._waiting: list[bytes] = []
         self._waiting_bytes = 0
         self._ahead: dict[str, str] = {}  # the time, by id, of events delivered but not yet derived again
+        self._read_back: dict[str, str] = {}  # the same, of those found by a reading that is under way
         self._work = asyncio.Event()
 
     @property
@@ -46,10 +47,18 @@ class Outlet:
         """Queue an event, unless it has been delivered before. Never waits."""
         if self._ahead.pop(event_id, None):
             return False
-        self._waiting.append(line)
-        self._waiting_bytes += len(line)
-        self._work.set()
+        self._queue(line)
         return True
+
+    def adopt(self, lines: Iterable[bytes]) -> None:
+        """Before opening, queue events that another log got after the checkpoint.
+
+        Their ticks may be gone, or be late no more, so that they will not be derived again.
+        """
+        for line in lines:
+            if (head := _HEAD.match(line)) and head[1].decode() not in self._ahead:
+                self._ahead[head[1].decode()] = head[2].decode()
+                self._queue(line)
 
     def forget_before(self, ts: str) -> None:
         """Stop looking out for events before this time, such as those of a simulation that was dropped."""
@@ -66,11 +75,20 @@ class Outlet:
     def _found(self, line: bytes) -> None:
         """Take a line, or its start, from past the mark."""
         if head := _HEAD.match(line):
-            self._ahead[head[1].decode()] = head[2].decode()
+            self._read_back[head[1].decode()] = head[2].decode()
 
-    def _drop_found(self) -> None:
+    def _drop_found(self) -> dict[str, str]:
+        """End a reading. Returns the events found that were not waiting: those made after the checkpoint."""
+        found, self._read_back = self._read_back, {}
         heads = ((_HEAD.match(line), line) for line in self._waiting)
-        self._keep(line for head, line in heads if not (head and self._ahead.pop(head[1].decode(), None)))
+        self._keep(line for head, line in heads if not (head and found.pop(head[1].decode(), None)))
+        self._ahead |= found
+        return found
+
+    def _queue(self, line: bytes) -> None:
+        self._waiting.append(line)
+        self._waiting_bytes += len(line)
+        self._work.set()
 
     def _delivered(self, count: int, mark: Any) -> None:
         self._mark = mark

@@ -42,7 +42,7 @@ def test_a_late_fall_is_reported_once_with_the_id_that_it_would_have_had(prints,
 
 def test_a_fall_that_is_over_before_its_ticks_come_is_reported_all_the_same():
     during, _ = stalled(with_prints(ticks_of(moved(moved(logs(), AT, -0.02), AT + 2, 0.02)), 4))
-    assert [round(move["size"], 2) for move in during] == [-0.02]
+    assert [round(move["size"], 2) for move in during] == [-0.02, 0.02]
 
 
 @pytest.mark.parametrize("bar", [AT + 1, AT + 2])
@@ -53,3 +53,23 @@ def test_a_late_bad_print_is_ignored_among_several_and_retracted_if_alone(bar):
     assert stalled(several)[0] == []
     move, retraction = of_type(list(chain(*stalled(alone))), "market_move", "retraction")
     assert retraction["retracts"] == move["id"]
+
+
+def after_a_deeper_fall(prints):
+    """A fall of 6%, and two hours later one of 2%, which does not deepen the episode by half."""
+    return with_prints(ticks_of(moved(moved(logs(), AT - 24, -0.06), AT + 1, -0.02)), prints)
+
+
+def test_a_late_fall_is_reported_once_though_the_day_has_had_a_deeper_one():
+    (move,), after = stalled(after_a_deeper_fall(4))
+    assert move["size"] == pytest.approx(-0.02, abs=0.003) and not of_type(after, "market_move")
+
+
+def test_a_fall_across_missing_bars_is_reported_as_its_jump_would_have_been():
+    ticks, settings = after_a_deeper_fall(15), Settings(interval="1m")
+    ticks.price[:] *= np.exp(np.random.default_rng(0).normal(0, 1e-4, len(ticks)))
+    hole = (ticks.ts > ENDS[AT]) & (ticks.ts <= ENDS[AT] + 120 * SECOND)
+    whole, holed = (run_engine(each, settings, ()) for each in (ticks, ticks[~hole]))
+    assert len(of_type(whole, "market_move")) == 1
+    first, second = of_type(holed, "market_move")
+    assert second["size"] == pytest.approx(-0.02, abs=0.003) and second["episode"] == first["episode"]

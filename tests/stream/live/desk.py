@@ -17,7 +17,7 @@ from tests.stream.alerts.receiver import Receiver
 from tests.stream.live.harness import SYMBOLS, Site
 
 FLAGS = {"calendar": "24/7", "interval": "5s", "draws": 99, "alerts.burst": "1s"}
-_STEP, _NOISE, _HISTORY = 0.25, 2e-5, 400
+_STEP, _NOISE = 0.25, 2e-5
 
 
 class Move(NamedTuple):
@@ -28,14 +28,15 @@ class Move(NamedTuple):
 
 
 class LiveFeed(threading.Thread):
-    """Four ticks a second of each symbol, after a history of the market that ends the cold start.
+    """Four ticks a second of each symbol, after `history` bars of the market, which end the cold start.
 
     Ticks wait while `flowing` is clear or Kafka does not take them. `clocks` maps a symbol to a
     function that gives its ticks a wrong time.
     """
 
-    def __init__(self, site):
+    def __init__(self, site, history):
         super().__init__(daemon=True)
+        self._history = history
         self._settings, self._rng = site.settings(), np.random.default_rng(0)
         self._waiting, self._planted = deque(), deque()
         self._levels = np.zeros(len(SYMBOLS))
@@ -67,7 +68,7 @@ class LiveFeed(threading.Thread):
 
     async def _run(self):
         interval, now = self._settings.interval, time.time_ns()
-        for age in range(_HISTORY, 0, -1):
+        for age in range(self._history, 0, -1):
             self._levels += self._rng.normal(0, _NOISE * (interval / SECOND / _STEP) ** 0.5)
             self._tick(now - age * interval, 0)
         sending, producers = asyncio.create_task(self._send()), self._producers
@@ -110,10 +111,10 @@ class LiveFeed(threading.Thread):
 class Desk(Site):
     """A site whose feed flows, and whose alerts go to `webhook`."""
 
-    def __init__(self, cluster, folder, flags, **options):
+    def __init__(self, cluster, folder, flags, history=400, **options):
         self.webhook = Receiver()
         super().__init__(cluster, folder, FLAGS | {"alerts.webhook": self.webhook.url} | flags, **options)
-        self.live = LiveFeed(self)
+        self.live = LiveFeed(self, history)
         self.live.start()
 
     def __exit__(self, *exception):
@@ -122,12 +123,18 @@ class Desk(Site):
         self.webhook.__exit__()
 
     def page_for(self, move):
-        """The first page for the bar of a planted move, or for late ticks that hold it; None if none."""
+        """The first page that tells of a planted move; None if none.
+
+        It is about the move's own bar, or about a step that holds this move and no later one.
+        """
+        interval = self.settings().interval
+        later = [other.ts for other in self.live.moves if other.ts > move.ts]
         for post in self.pages("market_"):
             for event in post.body["events"]:
                 if event["type"].startswith("market_") and event["size"] * move.size > 0:
-                    own_bar = parse_time(event["ts"]) - move.ts <= self.settings().interval
-                    if parse_time(event["ts"]) >= move.ts and (own_bar or event.get("late")):
+                    since, end = parse_time(event["since"]), parse_time(event["ts"])
+                    alone = not any(ts <= end - interval for ts in later)
+                    if end >= move.ts and (end - move.ts <= interval or (since < move.ts and alone)):
                         return post
         return None
 

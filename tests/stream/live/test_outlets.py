@@ -96,3 +96,46 @@ def test_after_a_commit_of_unknown_fate_only_what_was_lost_is_sent_and_alerts_fi
 
     asyncio.run(interrupted())
     assert site.published() == [landed, alert, table]
+
+
+def test_the_topic_gets_once_what_only_the_file_got_before_a_crash(site, tmp_path):
+    site.flags["kafka.events_topic"] = site.names.events = site.kafka.create_topic()
+    events = saved, waiting, in_both, not_derived_again, derived_again = make_events(*["market_jump"] * 5)
+
+    async def run(state, work):
+        file = FileOutlet(tmp_path / "events.jsonl", DiskWatch(Status()), alone=True)
+        outlets = file, topic = file, TopicOutlet(site.settings(), Status())
+        for outlet, own in zip(outlets, state, strict=False):
+            outlet.set_state(decode(own))
+        await file.open()
+        topic.adopt(file.take_since_checkpoint())
+        await topic.open()
+        state = await work(file, topic)
+        for outlet in outlets:
+            await outlet.close()
+        return state
+
+    async def deliver(outlets, events):
+        for outlet in outlets:
+            offer(outlet, events)
+            await drain(outlet)
+
+    async def crash(file, topic):
+        await deliver([file, topic], [saved])
+        await deliver([topic], [waiting])
+        offer(file, [waiting])
+        state = await checkpoint(file, topic)
+        await deliver([file, topic], [in_both])
+        await deliver([file], [not_derived_again, derived_again])
+        return state
+
+    async def checkpoint(*outlets):
+        return [encode(outlet.get_state()) for outlet in outlets]
+
+    async def recover(*outlets):
+        await deliver(outlets, [in_both, derived_again])
+
+    state = asyncio.run(run([], crash))
+    asyncio.run(run(asyncio.run(run(state, checkpoint)), recover))
+    assert site.published() == events
+    assert list(map(orjson.loads, (tmp_path / "events.jsonl").read_bytes().splitlines())) == events
