@@ -12,8 +12,7 @@ import orjson
 
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.settings import Settings
-from jumpwatch.stream.settings.presets import PRESETS
-from tests.stream.kafka.fuzzing import NOW, compare_paths, compare_prices, fuzz_formats, record
+from tests.stream.kafka.fuzzing import NOW, compare_paths, compare_prices, compare_times, fuzz_formats, record
 
 PER_SEED = 5000
 PER_FORMAT = 10_000
@@ -26,21 +25,19 @@ def fuzz(first_seed, seconds):
     for seed in itertools.count(first_seed):
         read, rejected = compare_paths(seed, PER_SEED)
         compare_prices(seed, PER_SEED)
+        compare_times(seed, PER_SEED)
         ticks, rejects = ticks + read, rejects + rejected
         if time.process_time() > end:
             break
     count = (seed - first_seed + 1) * PER_SEED
-    print(f"Seeds {first_seed} to {seed}: no difference in {count:,} messages and as many hard prices")
+    print(f"Seeds {first_seed} to {seed}: no difference in {count:,} messages, prices and times each")
     print(f"The messages gave {ticks:,} ticks and {rejects:,} rejects")
 
 
 def fuzz_other_formats(seed):
     with tempfile.TemporaryDirectory() as folder:
         ticks, rejects = fuzz_formats(seed, PER_FORMAT, Path(folder))
-    count = PER_FORMAT * (len(PRESETS) + 16)
-    print(
-        f"{count:,} messages of the presets, Avro and Protobuf gave {ticks:,} ticks and {rejects:,} rejects"
-    )
+    print(f"No difference in presets, Avro and Protobuf either: {ticks:,} ticks and {rejects:,} rejects")
 
 
 def measure(ticks_per_message):

@@ -7,7 +7,8 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-CASES = ("replay", "live", "workers", "simulations", "latency", "startup", "scaling", "memory", "checkpoint")
+CASES = ("replay", "live", "feeds", "workers", "simulations", "latency", "startup", "sweep", "scaling")
+CASES += ("memory", "checkpoint")
 
 
 def main():

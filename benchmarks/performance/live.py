@@ -37,7 +37,7 @@ def measure(bench, report):
     add_rates(report, [single, single.without(fixed), hundred, hundred.without(fixed), bare])
     quix = _quix(bench, bench.scaled(_QUIX_TICKS))
     add_rates(report, [quix])
-    add_ratios(report, [(single, bare, 0.8), (single, quix, 10), (hundred, bare, 3)])
+    add_ratios(report, [(single, bare, 1.1), (single, quix, 10), (hundred, bare, 3)])
 
 
 def _run(bench, name, topic, ticks):

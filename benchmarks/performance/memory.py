@@ -34,7 +34,7 @@ def measure(bench, report):
     )
     totals = [own + worker for _, _, own, worker, _ in rows]
     report.check("the third year's peak over the second's", max(totals[8:]) / max(totals[4:8]), high=_FLAT)
-    report.check("the most megabytes", max(totals), high=1000)
+    report.check("the most megabytes", max(totals), high=900)
 
 
 def full_state(bench):

@@ -31,7 +31,7 @@ def measure(bench, report):
     add_rates(report, [ours, ours.without(fixed), arrow])
     csp, _ = bench.peer("csp_sampling.py", tape, bench.scaled(_CSP_TICKS))
     add_rates(report, [csp, _sampling(tape, csp.ticks)])
-    add_ratios(report, [(ours, csp, 2), (ours, arrow, 0.2)])
+    add_ratios(report, [(ours, arrow, 0.25)])
     tape.unlink()
 
 

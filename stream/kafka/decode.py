@@ -7,19 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from aiokafka import ConsumerRecord
 
-from ...operators.core.arrays import Ints
 from ..engine.ticks import Ticks
 from ..settings import Settings
 from ..settings.kafka import KafkaSettings
-from ..settings.messages import MessageSettings
-from ..times import LATEST
 from .formats import Registry, Unpacker
-from .formats.schema import schema_id
-from .mapping import OPEN_FIELD, OpeningRow, Row, TickReader
+from .formats.schema import HEADER, schema_id
+from .mapping import OpeningRow, Row, TickReader
 from .parse import Fault, parse_message
-from .scan import FAILED, field_rows, scan_messages
+from .scanner import Scanner
 from .symbols import SymbolTable
-from .values import MILLISECOND
 
 REASONS = ("malformed", "oversized", "too_deep")
 
@@ -32,17 +28,13 @@ class Reject(NamedTuple):
     detail: str
 
 
-class _Shape:
+class _Shape(NamedTuple):
     """How the messages of one topic are read."""
 
-    def __init__(self, layout: MessageSettings, symbol: str | None, unpacker: Unpacker, scan: bool) -> None:
-        self.layout, self.symbol, self.unpacker = layout, symbol, unpacker
-        self.reader = TickReader(layout, symbol)
-        self.scans = scan and _is_flat(layout)
-        self.fields = field_rows(
-            [*layout.paths(), OPEN_FIELD, None, *_passing_values(layout)] if self.scans else []
-        )
-        self.shortest_tick = sum(len(f'"{path}":0,') for path in layout.paths() if path)
+    unpacker: Unpacker
+    reader: TickReader
+    scanner: Scanner | None
+    is_binary: bool
 
 
 class Decoder:
@@ -81,7 +73,8 @@ class Decoder:
         """The ids that the registry must have answered for before these records are decoded."""
         if not self._shape(topic).unpacker.registry:
             return set()
-        return {number for record in records if (number := schema_id(record.value)) is not None}
+        starts = {record.value[: HEADER + 1] for record in records if record.value}
+        return {number for start in starts if (number := schema_id(start)) is not None}
 
     def unpack(self, value: bytes | None, topic: str) -> object:
         """A value as dicts, lists and scalars, or a `Fault`."""
@@ -100,17 +93,23 @@ class Decoder:
         shape = self._shape(topic) if topic else self._first
         if self._symbols.is_full:
             self._symbols = SymbolTable(self._capacity)
-        if shape.scans and not (records and schema_id(records[0].value) is not None):
-            ticks, missed = self._scan(records, shape)
+        passed_over = Counter() if passed_over is None else passed_over
+        unpacked = None
+        if records and (shape.is_binary or schema_id(records[0].value) is not None):
+            values = [record.value or b"" for record in records]
+            if shape.scanner and max(map(len, values)) <= self._max_bytes:
+                unpacked = shape.unpacker.unpack_alike(values)
+            unpacked = unpacked or [self._unpack(value, shape) for value in values]
+        if shape.scanner:
+            ticks, missed = shape.scanner.read(records, unpacked, self._symbols, passed_over)
         else:
             ticks, missed = Ticks.empty(), [(index, 0) for index in range(len(records))]
         rows: list[Row] = []
         places: list[int] = []
         rejects: list[Reject] = []
-        passed_over = Counter() if passed_over is None else passed_over
-        for index, place in missed:
+        for index, place, *_ in missed:
             record = records[index]
-            message = self._unpack(record.value, shape)
+            message = unpacked[index] if unpacked else self._unpack(record.value, shape)
             fault = (
                 message if type(message) is Fault else shape.reader.read(message, record, rows, passed_over)
             )
@@ -133,38 +132,10 @@ class Decoder:
             key = layout.schema_file, layout.message_type, layout.framed
             if key not in self._unpackers:
                 self._unpackers[key] = Unpacker(layout, self._registry)
-            self._shapes[topic] = _Shape(layout, symbol, self._unpackers[key], self._scans)
+            scanner = Scanner(layout, symbol, self._max_bytes) if self._scans else None
+            reader = TickReader(layout, symbol)
+            self._shapes[topic] = _Shape(self._unpackers[key], reader, scanner, bool(layout.schema_file))
         return self._shapes[topic]
-
-    def _scan(self, records: Sequence[ConsumerRecord], shape: _Shape) -> tuple[Ticks, list[list[int]]]:
-        """The ticks that the scanner reads, and for each record it missed, its index and its ticks' place."""
-        values = [record.value or b"" for record in records]
-        given, missed = self._given_by(records, shape), np.empty((len(records), 2), dtype=np.int64)
-        table = self._symbols
-        while True:
-            data = np.frombuffer(b"\0".join([*values, b""]), dtype=np.uint8)
-            room = len(data) // shape.shortest_tick
-            columns = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room, np.float64)
-            layout = self._max_bytes, shape.fields, shape.reader.times.unit
-            count, misses = scan_messages(
-                data, *layout, table.slots, table.spellings, given, *columns, missed
-            )
-            if count != FAILED:
-                return Ticks(*columns, table.names)[:count], missed[:misses].tolist()
-            values = [b"" if b"\0" in value else value for value in values]
-
-    def _given_by(self, records: Sequence[ConsumerRecord], shape: _Shape) -> Ints:
-        """The time and the symbol's code that each record gives its ticks, or -1."""
-        given = np.full((len(records), 2), -1, dtype=np.int64)
-        known = self._symbols.codes_by_key
-        if shape.layout.time_from_record:
-            stamps = np.array([record.timestamp or 0 for record in records], dtype=np.int64)
-            given[:, 0] = stamps.clip(0, LATEST // MILLISECOND) * MILLISECOND
-        if shape.symbol:
-            given[:, 1] = known.get(shape.symbol.encode(), -1)
-        elif shape.layout.symbol_from_key:
-            given[:, 1] = [known.get(record.key, -1) for record in records]
-        return given
 
     def _unpack(self, value: bytes | None, shape: _Shape) -> object:
         if not value:
@@ -173,26 +144,3 @@ class Decoder:
             limit = f"kafka.max_message_bytes is {self._max_bytes:,}"
             return Fault("oversized", f"the message has {len(value):,} bytes and {limit}")
         return shape.unpacker.unpack(value)
-
-
-def _is_flat(layout: MessageSettings) -> bool:
-    """Whether the scanner can read such messages."""
-    paths, filters = [path for path in layout.paths() if path], layout.filters or ()
-    return (
-        not (layout.ticks or layout.schema_file or layout.bar_length or layout.bar_length_field)
-        and not layout.price_decimals
-        and all(path.isascii() and "." not in path for path in [*paths, *(rule.field for rule in filters)])
-        and all(rule.passes(None) and rule.field not in paths for rule in filters)
-    )
-
-
-def _passing_values(layout: MessageSettings) -> list[str | None]:
-    """Each filtered field, in pairs with None and with the JSON of each plain word that passes."""
-    filters, pairs = layout.filters or (), []
-    for rule in filters:
-        pairs += [rule.field, None]
-        for word in sorted(rule.keep or ())[:16]:
-            is_plain = word.isascii() and word.isalpha() and len(word) < 200
-            if is_plain and all(other.passes(word) for other in filters if other.field == rule.field):
-                pairs += [rule.field, f'"{word}"']
-    return pairs

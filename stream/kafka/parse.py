@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from .scan import measure_value
+from .tokens import measure_value
 
 MAX_DEPTH = 32
 

@@ -20,14 +20,14 @@ class FieldPath:
         self.text = text
         self.from_envelope = text.startswith("$.")
         names = text.removeprefix("$.").split(".")
-        self._steps = [(name, int(name) if _POSITION.fullmatch(name) else None) for name in names]
+        self.steps = [(name, int(name) if _POSITION.fullmatch(name) else None) for name in names]
         self.is_one_name = "." not in text
-        self.is_positional = self._steps[0][1] is not None
+        self.is_positional = self.steps[0][1] is not None
 
     def find(self, tick: Any, envelope: Any = None) -> Any:
         """The value, or `ABSENT`."""
         value = envelope if self.from_envelope else tick
-        for name, position in self._steps:
+        for name, position in self.steps:
             value = value.get(name, ABSENT) if type(value) is dict else _step(unquoted(value), name, position)
         return value
 
@@ -37,7 +37,7 @@ class FieldPath:
         A branch that lacks the field gives `ABSENT`.
         """
         values = [envelope]
-        for name, position in self._steps:
+        for name, position in self.steps:
             found = []
             for value in map(unquoted, values):
                 if type(value) is not list or position is not None:

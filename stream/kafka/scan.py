@@ -1,293 +1,352 @@
-"""Compiled scanners of JSON bytes.
+"""The compiled counterpart of `mapping.TickReader`, for the tokens of a message.
 
-`scan_messages` reads the common shape, flat objects of known symbols, and gives up on any message
-of which it is not sure. It never rejects one: that is for the general path to decide.
-
-A zero byte follows every message and matches no token, so the loops need no other bound.
-Functions that take a position return the one after what they read, or `FAILED`.
+It gives up on any message of which it is not sure, and never rejects one: that is for the general path
+to decide. What a symbol, a filtered value, a bar's length or a local hour means, it looks up by spelling.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
 from ...operators.core.arrays import Floats, Ints
 from ..times import EARLIEST, LATEST
+from .tokens import (
+    AFTER,
+    ARRAY,
+    END,
+    FAILED,
+    INSTANT,
+    KEY,
+    KEY_END,
+    KEY_HASH,
+    KIND,
+    NO_OFFSET,
+    NUMBER,
+    OBJECT,
+    PARENT,
+    START,
+    STRING,
+    WORD,
+    Bytes,
+    Codes,
+    byte_at,
+    find_slot,
+    inlined,
+    int64,
+    kernel,
+    read_decimal,
+    read_iso,
+    spells,
+    to_double,
+    tokenize,
+)
 
-Bytes = NDArray[np.uint8]
-Codes = NDArray[np.int32]
+TICKS, TIME, SYMBOL, PRICE, BID, ASK, LENGTH, SENT_AT, OPEN, FILTERS = range(10)
+"""The rows of `Plan.paths`. The filters come last, the envelope's before the tick's."""
+FIRST_STEP, LAST_STEP, FROM_ENVELOPE, PASSES_ABSENT = range(4)
+"""Its columns. A path that is not read has no steps."""
+BY_NAME, EACH = 2**40, 2**40 + 1
+"""The positions of a step that is a name, and of `*`."""
+UNKNOWN, UNUSABLE = -(2**62), -(2**62) + 1
+"""In `Tables.meanings`."""
+LOCAL_HOUR_LENGTH = len("2024-03-14T09")
 
-FAILED = -1
-_TIME, _SYMBOL, _PRICE, _BID, _ASK, _OTHER = range(6)
-_QUOTE, _BACKSLASH, _COMMA, _COLON, _POINT, _MINUS, _ZERO, _SPACE = b'"\\,:.-0 '
-_OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
-_TRUE, _FALSE, _NULL = (int.from_bytes(word) for word in (b"true", b"false", b"null"))
-_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all exact
-
-# Nothing here allocates, and counting references to the arrays would take most of the time.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
-_inner: Any = njit(forceinline=True, **_OPTIONS, **_NO_WRAPPERS)
-_int64: Any = np.int64  # one type for every caller, so that each function is compiled once
-
-
-def field_rows(names: Sequence[str | None]) -> Bytes:
-    """The fields of time, symbol, price, bid and ask, in ASCII, for `scan_messages`.
-
-    Pairs may follow: a filtered field, and a spelling of a value that passes. Any other value is a miss.
-    """
-    # No string holds a quote, so one stands in for a field that is not read.
-    words = [(name or '"').encode() for name in names]
-    return np.array([[len(word), *word.ljust(255)] for word in words], dtype=np.uint8)
-
-
-@_inner
-def _byte(data: Bytes, at: int) -> int:
-    # An unsigned index spares the check for a negative one.
-    return _int64(data[np.uint64(at)])
-
-
-@_inner
-def _skip_space(data: Bytes, at: int) -> int:
-    byte = _byte(data, at)
-    while byte <= _SPACE and (byte == _SPACE or byte == 10 or byte == 13 or byte == 9):
-        at += 1
-        byte = _byte(data, at)
-    return at
-
-
-@_inner
-def _skip_string(data: Bytes, at: int) -> int:
-    """A string of ASCII without escapes."""
-    if _byte(data, at) != _QUOTE:
-        return FAILED
-    while True:
-        at += 1
-        byte = _byte(data, at)
-        if byte == _QUOTE:
-            return at + 1
-        if byte < _SPACE or byte > 127 or byte == _BACKSLASH:
-            return FAILED
+_ABSENT = -2
 
 
-@_inner
-def _read_decimal(data: Bytes, at: int) -> tuple[int, int, int]:
-    """A number without sign or exponent, perhaps quoted: its end, its digits, and how many are decimals."""
-    quoted = _byte(data, at) == _QUOTE
-    at += quoted
-    start, point, digits = at, FAILED, 0
-    while True:
-        byte = _byte(data, at)
-        if _ZERO <= byte <= _ZERO + 9 and digits < 900_000_000_000_000_000:
-            digits = digits * 10 + (byte - _ZERO)
-        elif byte == _POINT and point == FAILED:
-            point = at
-        else:
-            break
-        at += 1
-    whole = (at if point == FAILED else point) - start
-    decimals = 0 if point == FAILED else at - point - 1
-    padded = whole > 1 and _byte(data, start) == _ZERO
-    if whole == 0 or padded or point == at - 1 or decimals > 22 or (quoted and byte != _QUOTE):
-        return FAILED, 0, 0
-    return at + quoted, digits, decimals
+class Plan(NamedTuple):
+    """A `[kafka.message]` section, for compiled code."""
+
+    paths: Ints
+    steps: Ints
+    """The hash of each one's name, and its position."""
+    names: Bytes
+    unit: int
+    price_decimals: int
+    bar_length: int
+    labels_start: bool
+    by_position: bool
+    """Whether a tick is an array."""
 
 
-@_inner
-def _upper_half(value: float) -> float:
-    scaled = value * 134_217_729.0  # 2**27 + 1
-    return scaled - (scaled - value)
+class Tables(NamedTuple):
+    """The known symbols and other spellings, as in `SymbolTable`."""
+
+    symbol_slots: Codes
+    symbols: Bytes
+    slots: Codes
+    spellings: Bytes
+    meanings: Ints
+    """By spelling and path: whether it passes a filter, a bar's length, or a local hour's offset."""
 
 
-@_inner
-def _to_double(digits: int, decimals: int) -> float:
-    """The double nearest to `digits / 10**decimals`, or -1 where that is too close to call."""
-    top, power = float(digits), _POWERS_OF_TEN[decimals]
-    quotient = top / power
-    if digits <= 1 << 53:
-        return quotient  # both operands are exact, so it was rounded once
-    # The division's exact remainder, from Dekker's product of halves, corrects the quotient.
-    product = quotient * power
-    high, power_high = _upper_half(quotient), _upper_half(power)
-    low, power_low = quotient - high, power - power_high
-    error = high * power_high - product + high * power_low + low * power_high + low * power_low
-    correction = (top - product - error + float(digits - int(top))) / power
-    nearest = quotient + correction * (1 + 1e-9)
-    return nearest if nearest == quotient + correction * (1 - 1e-9) else -1.0
+class Work(NamedTuple):
+    """Room for one message."""
+
+    tokens: Codes
+    ticks: Codes
+    """Two rows of tokens, for those before and after a step."""
+    found: Ints
+    """By path, its token."""
+    unknown: Ints
+    """The path, start and end of the spelling for want of which the message was given up."""
 
 
-@_inner
-def _skip_scalar(data: Bytes, at: int) -> int:
-    byte = _byte(data, at)
-    if byte == _QUOTE:
-        return _skip_string(data, at)
-    if byte <= _ZERO + 9:
-        at += byte == _MINUS
-        return FAILED if _byte(data, at) == _QUOTE else _read_decimal(data, at)[0]
-    word = 0
-    while word < 1 << 32 and ord("a") <= _byte(data, at) <= ord("z"):
-        word = word << 8 | _byte(data, at)
-        at += 1
-    return at if word in (_TRUE, _FALSE, _NULL) else FAILED
+@inlined
+def _step(data: Bytes, tokens: Codes, plan: Plan, token: int, step: int) -> int:
+    """A member or an element, `_ABSENT`, or `FAILED` at a string, which may hold JSON."""
+    kind, after = tokens[token, KIND], int64(tokens[token, AFTER])
+    wanted, position = plan.steps[step, 0], plan.steps[step, 1]
+    if kind == OBJECT:
+        for inner in range(after - 1, token, -1):  # Of two of one name, the last counts.
+            member = tokens[np.uint64(inner)]
+            may_be = member[KEY_HASH] == wanted and member[PARENT] == token
+            if may_be and spells(plan.names, step, data, int64(member[KEY]), int64(member[KEY_END])):
+                return inner
+    elif kind == ARRAY and position < BY_NAME:
+        inner = token + 1
+        if position < 0:
+            while inner < after:
+                inner, position = int64(tokens[inner, AFTER]), position + 1
+            inner = token + 1
+        while inner < after and position > 0:
+            inner, position = int64(tokens[inner, AFTER]), position - 1
+        if inner < after and position == 0:
+            return inner
+    return _ABSENT if kind in (OBJECT, ARRAY, NUMBER, WORD) else FAILED
 
 
-@_inner
-def _spells(words: Bytes, row: int, data: Bytes, start: int, end: int) -> bool:
-    """Whether a row of `words`, which is a length and then as many bytes, is `data[start:end]`."""
-    word = row * words.shape[1]
-    if words.flat[word] != end - start:
+@inlined
+def _find(data: Bytes, plan: Plan, work: Work, start: int, from_envelope: bool) -> None:
+    """Follow the envelope's paths, or the tick's."""
+    for path in range(TIME, len(plan.paths)):
+        first, last = plan.paths[path, FIRST_STEP], plan.paths[path, LAST_STEP]
+        if first <= last and plan.paths[path, FROM_ENVELOPE] == from_envelope:
+            token = start
+            while first <= last and token >= 0:
+                token, first = _step(data, work.tokens, plan, token, first), first + 1
+            work.found[path] = token
+
+
+@inlined
+def _is_several(tokens: Codes, token: int, by_position: bool) -> bool:
+    """Whether a token is an array of ticks."""
+    if tokens[token, KIND] != ARRAY:
         return False
-    while start < end:
-        word += 1
-        if words.flat[np.uint64(word)] != _byte(data, start):
-            return False
-        start += 1
-    return True
+    return not by_position or tokens[token, AFTER] == token + 1 or tokens[token + 1, KIND] in (ARRAY, OBJECT)
 
 
-@_inner
-def _is_allowed(fields: Bytes, data: Bytes, key: int, key_end: int, value: int, value_end: int) -> bool:
-    allowed = True
-    for row in range(_OTHER, len(fields), 2):
-        if _spells(fields, _int64(row), data, key, key_end):
-            if _spells(fields, _int64(row + 1), data, value, value_end):
-                return True
-            allowed = False
-    return allowed
+@inlined
+def _find_ticks(data: Bytes, plan: Plan, work: Work, envelope: int) -> tuple[int, int]:
+    """The row of `work.ticks` that holds an envelope's ticks, and their number or `FAILED`."""
+    tokens, row, count = work.tokens, int64(0), int64(1)
+    first, last = plan.paths[TICKS, FIRST_STEP], plan.paths[TICKS, LAST_STEP]
+    work.ticks[0, 0] = envelope
+    # One turn more than there are steps, to open the arrays that they led to.
+    for step in range(first, last + 2 if first <= last else first):
+        position, kept = plan.steps[step, 1] if step <= last else EACH, 0
+        for place in range(count):
+            token = int64(work.ticks[row, place])
+            opens = position >= BY_NAME and _is_several(tokens, token, plan.by_position and step > last)
+            inner = token + opens
+            while inner < tokens[token, AFTER]:
+                stays = step > last or (opens and position == EACH)
+                found = inner if stays else _step(data, tokens, plan, inner, step)
+                if found < 0:
+                    return row, FAILED
+                work.ticks[1 - row, kept] = found
+                inner, kept = int64(tokens[inner, AFTER]), kept + 1
+        row, count = 1 - row, kept
+    return row, count
 
 
-@_kernel
-def find_slot(slots: Codes, symbols: Bytes, data: Bytes, start: int, end: int) -> int:
-    """The slot of the hash table that holds the code of `data[start:end]`, or the free one (-1) for it."""
-    slot = 0
-    for at in range(start, end):
-        slot = (slot * 31 + _byte(data, at)) & 0xFFFFFFFF
-    slot = (slot * 0x61C88647 >> 20) & (len(slots) - 1)
-    while slots[slot] >= 0 and not _spells(symbols, _int64(slots[slot]), data, start, end):
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
+@inlined
+def _meaning(data: Bytes, tables: Tables, work: Work, path: int, start: int, end: int) -> int:
+    code = tables.slots[find_slot(tables.slots, tables.spellings, data, start, end)]
+    meaning = UNKNOWN if code < 0 else tables.meanings[code, path]
+    if meaning == UNKNOWN:
+        work.unknown[0], work.unknown[1], work.unknown[2] = path, start, end
+    return meaning
 
 
-@_inner
-def _read_tick(
-    data: Bytes, at: int, fields: Bytes, unit: int, slots: Codes, symbols: Bytes, ts: int, code: int
-) -> tuple[int, int, int, float]:
-    """One object: its end, time, symbol's code and price. `ts` and `code` stand unless it has its own."""
-    price = bid = ask = -1.0
-    expected = _OPEN_OBJECT
-    while _byte(data, at) == expected:
-        expected = _COMMA
-        key = _skip_space(data, at + 1)
-        at = _skip_string(data, key)
-        if at == FAILED:
-            break
-        field, key_end = _TIME, at - 1
-        while field < _OTHER and not _spells(fields, field, data, key + 1, key_end):
-            field += 1
-        at = _skip_space(data, at)
-        if _byte(data, at) != _COLON:
-            break
-        value = _skip_space(data, at + 1)
-        if field == _OTHER:
-            at = _skip_scalar(data, value)
-            if not _is_allowed(fields, data, key + 1, key_end, value, at):
-                break
-        elif field == _SYMBOL:
-            at = _skip_string(data, value)
-            if at != FAILED:
-                code = _int64(slots[find_slot(slots, symbols, data, value + 1, at - 1)])
-        else:
-            at, digits, decimals = _read_decimal(data, value)
-            if field == _TIME:
-                ts = digits * unit if decimals == 0 and float(digits) * unit < 2.0 * LATEST else 0
-            else:
-                number = _to_double(digits, decimals)
-                price = number if field == _PRICE else price
-                bid = number if field == _BID else bid
-                ask = number if field == _ASK else ask
-        if at == FAILED:
-            break
-        at = _skip_space(data, at)
-        if _byte(data, at) == _CLOSE_OBJECT:
-            price = (bid + ask) / 2 if 0 < bid <= ask else price
-            if price >= 0 and code >= 0 and EARLIEST <= ts < LATEST:
-                return _skip_space(data, at + 1), ts, code, price
-    return FAILED, 0, 0, 0.0
+@inlined
+def _token_meaning(data: Bytes, tables: Tables, work: Work, path: int) -> int:
+    token = work.found[path]
+    if token < 0:
+        return UNUSABLE
+    return _meaning(
+        data, tables, work, path, int64(work.tokens[token, START]), int64(work.tokens[token, END])
+    )
 
 
-@_kernel
-def scan_messages(
-    data: Bytes,
-    max_bytes: int,
-    fields: Bytes,
-    unit: int,
-    slots: Codes,
-    symbols: Bytes,
-    given: Ints,
-    ts: Ints,
-    codes: Codes,
-    price: Floats,
-    missed: Ints,
+@inlined
+def _first_stop(data: Bytes, plan: Plan, tables: Tables, work: Work, from_envelope: bool) -> int:
+    """The path of the first filter that does not pass; 0 if all do; or `FAILED`."""
+    for path in range(FILTERS, len(plan.paths)):
+        if plan.paths[path, FROM_ENVELOPE] == from_envelope:
+            passes = plan.paths[path, PASSES_ABSENT]
+            if work.found[path] != _ABSENT:
+                passes = _token_meaning(data, tables, work, path)
+            if passes != 1:
+                return path if passes == 0 else FAILED
+    return 0
+
+
+@inlined
+def _read_time(data: Bytes, unit: int, tables: Tables, work: Work, token: int) -> int:
+    """0 if it is not sure."""
+    if token < 0:
+        return 0
+    kind, start, end = work.tokens[token, KIND], int64(work.tokens[token, START]), work.tokens[token, END]
+    at, digits, decimals = read_decimal(data, start + (kind == INSTANT))
+    ts, unit = 0, 1 if kind == INSTANT else unit
+    # A longer number with decimals is not what its double would print as.
+    if at == end and decimals <= 18 and (kind == STRING or decimals == 0 or digits < 1 << 52):
+        power = 10**decimals
+        if power > unit:
+            ts = digits // (power // unit)
+        elif float(digits) * unit < 2.0 * LATEST * power:
+            ts = digits * (unit // power if decimals else unit)
+    elif kind == STRING:
+        ts, offset = read_iso(data, start + 1, end - 1)
+        if ts and offset == NO_OFFSET:
+            offset = _meaning(data, tables, work, int64(TIME), start + 1, start + 1 + LOCAL_HOUR_LENGTH)
+        ts = ts - offset if ts and offset > UNUSABLE else 0
+    return ts if EARLIEST <= ts < LATEST else 0
+
+
+@inlined
+def _read_tick_time(data: Bytes, plan: Plan, tables: Tables, work: Work, stamp: int) -> int:
+    """0 if it is not sure. `stamp` is the record's time."""
+    ts = sent_at = stamp
+    for path in (TIME, SENT_AT):
+        token = work.found[path]
+        if token != _ABSENT or (path == TIME and plan.paths[TIME, FIRST_STEP] <= plan.paths[TIME, LAST_STEP]):
+            time = _read_time(data, plan.unit, tables, work, token)
+            if not time:
+                return 0
+            ts, sent_at = (time, sent_at) if path == TIME else (ts, time)
+    length = plan.bar_length
+    if plan.paths[LENGTH, FIRST_STEP] <= plan.paths[LENGTH, LAST_STEP]:
+        length = _token_meaning(data, tables, work, int64(LENGTH))
+    if length < 0 or not EARLIEST <= ts < LATEST:
+        return 0
+    end = ts + length if plan.labels_start else ts
+    ts = sent_at if end - length < sent_at < end else end
+    return ts if EARLIEST <= ts < LATEST else 0
+
+
+@inlined
+def _read_symbol(data: Bytes, plan: Plan, tables: Tables, work: Work, given: int) -> int:
+    """Its code, or `FAILED`."""
+    token = work.found[SYMBOL]
+    if token < 0:
+        return FAILED if plan.paths[SYMBOL, FIRST_STEP] <= plan.paths[SYMBOL, LAST_STEP] else given
+    start, end = int64(work.tokens[token, START]), int64(work.tokens[token, END])
+    if work.tokens[token, KIND] == STRING:
+        start, end = start + 1, end - 1
+    else:
+        at, _, decimals = read_decimal(data, start)
+        if at != end or decimals:
+            return FAILED
+    return int64(tables.symbol_slots[find_slot(tables.symbol_slots, tables.symbols, data, start, end)])
+
+
+@inlined
+def _read_price(data: Bytes, plan: Plan, work: Work) -> float:
+    """The price or the mid; negative if it is not sure."""
+    is_quote = plan.paths[PRICE, FIRST_STEP] > plan.paths[PRICE, LAST_STEP]
+    bid = price = -1.0
+    for path in range(PRICE + is_quote, ASK + 1 if is_quote else PRICE + 1):
+        token = work.found[path]
+        if token < 0:
+            return -1.0
+        at, digits, decimals = read_decimal(data, int64(work.tokens[token, START]))
+        bid, price = price, to_double(digits, decimals or plan.price_decimals)
+        if at != work.tokens[token, END] or price < 0:
+            return -1.0
+    return price if not is_quote else (bid + price) / 2 if 0 < bid <= price else np.nan
+
+
+class Found(NamedTuple):
+    """What `scan_messages` fills."""
+
+    ts: Ints
+    codes: Codes
+    price: Floats
+    stops: Codes
+    """For each tick or envelope passed over, its filter's path."""
+    missed: Ints
+    """For each message given up: its index, the number of ticks before it, and `Work.unknown`."""
+
+
+@inlined
+def _read_message(
+    data: Bytes, plan: Plan, tables: Tables, work: Work, given: Ints, out: Found, ticks: int, stops: int
 ) -> tuple[int, int]:
-    """Fill `ts`, `codes` and `price`, and return the numbers of ticks read and of messages missed.
+    """The numbers of `ticks` and `stops` with this message's, or `FAILED`."""
+    tokens, first = work.tokens, plan.paths[TICKS, FIRST_STEP]
+    has_envelope = first <= plan.paths[TICKS, LAST_STEP]
+    several = _is_several(tokens, int64(0), plan.by_position and not has_envelope)
+    envelope = int64(several and not (has_envelope and plan.steps[first, 1] < BY_NAME))
+    while envelope < tokens[0, AFTER]:
+        if tokens[envelope, KIND] not in (OBJECT, ARRAY):
+            return FAILED, 0
+        row, count, place = int64(0), int64(0), -1
+        while place < count:  # the envelope, and then each of its ticks
+            token = envelope if place < 0 else int64(work.ticks[row, place])
+            kind = tokens[token, KIND]
+            if place >= 0 and kind != OBJECT and not (kind == ARRAY and plan.by_position):
+                return FAILED, 0
+            _find(data, plan, work, token, place < 0)
+            stop = _first_stop(data, plan, tables, work, place < 0)
+            if stop == FAILED or max(ticks, stops) == len(out.ts):
+                return FAILED, 0
+            if stop:
+                out.stops[stops] = stop
+                stops += 1
+            elif place < 0:
+                row, count = _find_ticks(data, plan, work, envelope)
+                if count == FAILED:
+                    return FAILED, 0
+            else:
+                ts = _read_tick_time(data, plan, tables, work, given[0])
+                code, price = _read_symbol(data, plan, tables, work, given[1]), _read_price(data, plan, work)
+                if not ts or code < 0 or price < 0 or work.found[OPEN] != _ABSENT:
+                    return FAILED, 0
+                out.ts[ticks], out.codes[ticks], out.price[ticks] = ts, code, price
+                ticks += 1
+            place += 1
+        envelope = int64(tokens[envelope, AFTER])
+    return ticks, stops
 
-    `given` has a row for each message: the time and the code that its record gives, if any. A row
-    of `missed` gets a missed message's index, and the number of ticks before it. If a message holds
-    a zero byte, the result is (`FAILED`, 0).
+
+@kernel
+def scan_messages(
+    data: Bytes, most: int, instants: bool, plan: Plan, tables: Tables, work: Work, given: Ints, out: Found
+) -> tuple[int, int, int]:
+    """Fill `out` from messages of at `most` so many bytes. Returns the numbers of ticks, stops and misses.
+
+    `given` has a row for each message: its record's time, and the symbol's code if the record gives
+    one. `instants` is as in `tokenize`. If a message holds a zero byte, the first number is `FAILED`.
     """
-    at = ticks = misses = _int64(0)
+    at = ticks = stops = misses = int64(0)
+    for path in range(len(work.found)):
+        work.found[path] = _ABSENT
     for message in range(len(given)):
-        start, before = at, ticks
-        at = _skip_space(data, at)
-        is_array = _byte(data, at) == _OPEN_ARRAY
-        more = True
-        while more:
-            at = _skip_space(data, at + is_array)
-            at, time, code, value = _read_tick(
-                data, at, fields, unit, slots, symbols, given[message, 0], given[message, 1]
+        start, more_ticks, more_stops, work.unknown[0] = at, FAILED, 0, FAILED
+        at = tokenize(data, at, work.tokens, instants)
+        if at != FAILED and byte_at(data, at) == 0 and at - start <= most:
+            more_ticks, more_stops = _read_message(
+                data, plan, tables, work, given[message], out, ticks, stops
             )
-            if at == FAILED:
-                break
-            ts[ticks], codes[ticks], price[ticks] = time, code, value
-            ticks += 1
-            more = is_array and _byte(data, at) == _COMMA
-        if is_array and at != FAILED:
-            at = _skip_space(data, at + 1) if _byte(data, at) == _CLOSE_ARRAY else FAILED
-        if at == FAILED or _byte(data, at) != 0 or at - start > max_bytes:
-            missed[misses, 0], missed[misses, 1] = message, before
-            misses += 1
-            at, ticks = start, before
-            while _byte(data, at) != 0:
+        if more_ticks == FAILED:
+            row, at, misses = out.missed[misses], start, misses + 1
+            row[0], row[1] = message, ticks
+            row[2], row[3], row[4] = work.unknown[0], work.unknown[1], work.unknown[2]
+            while byte_at(data, at) != 0:
                 at += 1
+        else:
+            ticks, stops = more_ticks, more_stops
         at += 1
-    return (ticks if at == len(data) else FAILED), misses
-
-
-@_kernel
-def measure_value(data: Bytes, at: int, in_array: bool) -> tuple[int, int]:
-    """Where the JSON at `at` ends, and how deeply it nests. It need not be valid, nor end in a zero.
-
-    An element of an array ends at a comma or a closing bracket outside its own brackets and
-    strings. Anything else ends with the data.
-    """
-    depth = deepest = 0
-    in_string = False
-    while at < len(data):
-        byte = _byte(data, at)
-        if byte == _QUOTE:
-            in_string = not in_string
-        elif in_string:
-            at += byte == _BACKSLASH
-        elif byte in (_OPEN_ARRAY, _OPEN_OBJECT):
-            depth += 1
-            deepest = max(deepest, depth)
-        elif depth > 0:
-            depth -= byte in (_CLOSE_ARRAY, _CLOSE_OBJECT)
-        elif in_array and byte in (_COMMA, _CLOSE_ARRAY):
-            return at, deepest
-        at += 1
-    return len(data), deepest
+    return (ticks if at == len(data) else FAILED), stops, misses

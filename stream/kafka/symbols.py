@@ -1,9 +1,9 @@
-"""The codes of the symbols seen on a topic."""
+"""The codes of the symbols, or of other short texts, seen on a topic."""
 
 import numpy as np
 
 from ..engine.ticks import MAX_SYMBOL_LENGTH
-from .scan import find_slot
+from .tokens import find_slot
 
 
 class SymbolTable:

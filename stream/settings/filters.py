@@ -1,5 +1,6 @@
 """Filters on fields: which messages of a topic, or rows of a file, are passed over as no price."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, get_args
 
@@ -16,7 +17,8 @@ _IN_A_LIST = re.compile(r"[^\s,;\[\]{}'\"]+")
 
 def _code(value: Any) -> str:
     """One spelling for `52`, `52.0` and `"052"`, and one for `true` and `"True"`."""
-    text = "" if value is None else str(value).strip()
+    is_empty = value is None or (isinstance(value, float) and not math.isfinite(value))
+    text = "" if is_empty else str(value).strip()
     if _WHOLE.fullmatch(text):
         return str(int(text.partition(".")[0]))
     return text.lower() if text.lower() in ("true", "false") else text

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 from typing import Any
 
 import orjson
@@ -12,6 +13,7 @@ from .schema import BadSchema, References, import_extra
 
 _MOST_VALUES = 10_000
 _LONGEST_DECIMAL = 32
+_MARK_BYTES = 8
 _RECORDS = ("record", "error")
 _MISMATCH = Fault("malformed", "the value does not fit its Avro schema")
 
@@ -42,14 +44,17 @@ class AvroSchema:
                 fastavro.read.LOGICAL_READERS[f"{kind}-jumpwatch-{name}"] = reader
         named: dict[str, Any] = {}
         try:
-            for each in (*references.values(), text):
-                self._schema = fastavro.parse_schema(_with_own_types(orjson.loads(each)), named)
+            for each in references.values():
+                fastavro.parse_schema(_with_own_types(orjson.loads(each)), named)
+            own = _with_own_types(orjson.loads(text))
+            self._many = fastavro.parse_schema(_array_of(own), dict(named))
+            self._schema = fastavro.parse_schema(own, named)
         except Exception as error:  # It raises whatever a misshapen schema leads to.
             raise BadSchema(
                 f"it is not an Avro schema ({type(error).__name__}: {str(error)[:100]})"
             ) from None
         _measure(self._schema, named, {}, 0)
-        self._read = fastavro.schemaless_reader
+        self._read, self._write = fastavro.schemaless_reader, fastavro.schemaless_writer
 
     def read(self, data: bytes, framed: bool) -> Any:
         stream = io.BytesIO(data)
@@ -58,6 +63,28 @@ class AvroSchema:
         except Exception:  # Likewise for misshapen bytes.
             return _MISMATCH
         return value if stream.tell() == len(data) else _MISMATCH
+
+    def read_all(self, values: list[bytes]) -> list[Any] | None:
+        """What `read` gives for each, in a fraction of the time; None if one of them does not fit.
+
+        They are read as one array. A random mark after each shows that it ended where it should.
+        """
+        mark, stream = os.urandom(_MARK_BYTES), io.BytesIO()
+        self._write(stream, "long", len(values))
+        stream.write(mark.join([*values, b"\0"]))
+        stream.seek(0)
+        try:
+            items = self._read(stream, self._many)
+        except Exception:
+            return None
+        found = [item["value"] for item in items if item["mark"] == mark]
+        return found if len(found) == len(values) else None
+
+
+def _array_of(schema: Any) -> Any:
+    mark = {"type": "fixed", "name": "_JumpwatchMark", "size": _MARK_BYTES}
+    fields = [{"name": "value", "type": schema}, {"name": "mark", "type": mark}]
+    return {"type": "array", "items": {"type": "record", "name": "_JumpwatchItem", "fields": fields}}
 
 
 def _with_own_types(node: Any) -> Any:

@@ -56,6 +56,18 @@ class Unpacker:
             )
         return message
 
+    def unpack_alike(self, values: list[bytes]) -> list[Any] | None:
+        """The messages, quickly, if all are sound Avro of one schema; else None."""
+        schema, header = self._schema, values[0][:HEADER]
+        if not (schema and self._framed is False):
+            number = schema_id(values[0])
+            if number is None or (schema and not self._framed):
+                return None
+            schema = schema or (self.registry and self.registry.schema(number))
+            bodies = [value[HEADER:] for value in values if value[:HEADER] == header]
+            values = bodies if len(bodies) == len(values) else []
+        return schema.read_all(values) if isinstance(schema, AvroSchema) and values and all(values) else None
+
     def _by_file(self, schema: Schema, value: bytes) -> Any:
         may_be_framed = schema_id(value) is not None
         if self._framed and not may_be_framed:

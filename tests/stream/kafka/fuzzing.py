@@ -4,6 +4,7 @@ import io
 import json
 import math
 import random
+from collections import Counter
 from decimal import Decimal
 
 import fastavro
@@ -26,6 +27,18 @@ LAYOUTS = [
         "fixed_symbol": "A",
         "filters": [{"field": "venue", "keep": ["X", ""]}, {"field": "odd", "skip": False}],
     },
+]
+_ROW = [NOW, 7203, 2.5, 3]
+_SHAPES = [
+    ({"time": "0", "symbol": "1", "price": "-2"}, [_ROW, [_ROW, _ROW]]),
+    (
+        {"ticks": "0.a.*", "time": "0", "symbol": "1", "bid": "2", "ask": "3", "price_decimals": 2},
+        [[{"a": [_ROW]}], [{"a": [[_ROW, _ROW], []]}]],
+    ),
+    (
+        {"ticks": "a.b", "time": "$.ts", "price": "p.-1", "filters": [{"field": "p.0", "skip": [1, ""]}]},
+        [{"a": [{"b": {"symbol": "A", "p": [n, 2.5]}} for n in range(3)], "ts": NOW}],
+    ),
 ]
 _SYMBOLS = ["SPY", "A", "BRK.B", "ES H5", "x" * 64, "x" * 65, "", "7203", "é", 'a"b', "a\\", "a,]}", "\x7f"]
 _ODD_VALUES = [
@@ -108,22 +121,53 @@ def random_record(rng, layout):
 
 
 def compare_paths(seed, messages):
-    """Decode with and without the scanner, require the same, and return the numbers of ticks and rejects."""
+    """Flat messages, both ways."""
     rng = random.Random(seed)
     settings = Settings(kafka={"message": LAYOUTS[seed % len(LAYOUTS)], "max_message_bytes": 1024})
+    return decode_both_ways(settings, [random_record(rng, settings.kafka.message) for _ in range(messages)])
+
+
+def decode_both_ways(settings, records):
+    """Require the same with and without the scanner. Returns the numbers of ticks and rejects."""
     scanning, general = Decoder(settings), Decoder(settings, scan=False)
     ticks_seen = rejects_seen = 0
-    for _ in range(messages // 50):
-        records = [random_record(rng, settings.kafka.message) for _ in range(50)]
-        (ticks, rejects), (expected, expected_rejects) = scanning.decode(records), general.decode(records)
-        assert ticks.names == expected.names, seed
+    for start in range(0, len(records), 25):
+        batch, stopped, expected_stopped = records[start : start + 25], Counter(), Counter()
+        ticks, rejects = scanning.decode(batch, None, stopped)
+        expected, expected_rejects = general.decode(batch, None, expected_stopped)
+        assert (ticks.names, rejects, stopped) == (expected.names, expected_rejects, expected_stopped), batch
         for column in ("ts", "codes", "price"):
-            assert getattr(ticks, column).tobytes() == getattr(expected, column).tobytes(), (seed, column)
-        assert rejects == expected_rejects, seed
-        assert all(reject.reason in REASONS for reject in rejects), seed
+            assert getattr(ticks, column).tobytes() == getattr(expected, column).tobytes(), (column, batch)
+        assert ((ticks.ts >= EARLIEST) & (ticks.ts < LATEST)).all(), batch
+        assert all(0 < len(name) <= 64 and name.isprintable() for name in ticks.names), batch
+        assert all(reject.reason in REASONS and len(reject.detail) < 300 for reject in rejects), batch
         ticks_seen += len(ticks)
         rejects_seen += len(rejects)
     return ticks_seen, rejects_seen
+
+
+def compare_times(seed, count):
+    """Times in every notation, many of them impossible or in a change of the clocks."""
+    rng = random.Random(seed)
+
+    def text():
+        if rng.random() < 0.3:
+            whole = str(rng.randrange(NOW, 2 * NOW) // 10 ** rng.choice([0, 3, 6, 9, 9, 9]))
+            number = whole + rng.choice(["", "." + str(rng.random())[2 : rng.randint(3, 13)]])
+            return rng.choice([number, f'"{number}"'])
+        day = f"{rng.randint(1995, 2101)}-{rng.randint(0, 13):02}-{rng.randint(26, 42) % 33:02}"
+        day = rng.choice([day, day, "2024-03-10", "2024-11-03", "2024-10-06", "2000-02-29"])
+        clock = f"{rng.choice([0, 1, 2, 3, 23, 24]):02}:{rng.randint(0, 60):02}:{rng.randint(0, 60):02}"
+        fraction = rng.choice(["", "", ".", ",5", "." + str(rng.getrandbits(80))[: rng.randint(1, 20)]])
+        zone = rng.choice(
+            ["", "", "Z", "Z", "z", " Z", "+05:30", "-0400", "+01", "-00:00", "+24:00", "+01:60"]
+        )
+        return f'"{day}{rng.choice("TTTT t")}{clock}{fraction}{zone}"'
+
+    zone = rng.choice(["America/New_York", "Australia/Lord_Howe"])
+    layout = {"time_unit": ["s", "ms", "us", "ns"][seed % 4], "time_zone": zone}
+    records = [record(f'{{"ts":{text()},"symbol":"SPY","price":1}}'.encode()) for _ in range(count)]
+    return decode_both_ways(Settings(kafka={"message": layout}), records)
 
 
 def compare_prices(seed, count):
@@ -152,6 +196,7 @@ def _binary_samples(folder):
     fastavro.schemaless_writer(stream := io.BytesIO(), schema, ticks)
     avro, header = stream.getvalue(), b"\0\0\0\0\1"
     yield {"schema_file": str(folder / "ticks.avsc"), "time_zone": "Asia/Tokyo"}, [avro, header + avro]
+    yield {"schema_file": str(folder / "ticks.avsc"), "framed": True, "time_zone": "UTC"}, [header + avro]
     path, module = compile_proto(folder)
     trade = {"symbol": "SPY", "price": {"value": 2.5}, "ts": {"seconds": NOW // 10**9}}
     batch = module["Batch"](
@@ -180,6 +225,11 @@ def _with_odd_value(rng, message):
         [[]],
         {},
         [message],
+        [message, message],
+        {"0": message},
+        1e-7,
+        "a/b\n",
+        7203,
         json.dumps(message),
     ]
     return rng.choice(odd)
@@ -191,6 +241,7 @@ def fuzz_formats(seed, each, folder):
     for layout, samples in [
         *_binary_samples(folder),
         *(({"preset": name}, s) for name, s in SAMPLES.items()),
+        *_SHAPES,
     ]:
         records = []
         for _ in range(each * (8 if "schema_file" in layout else 1)):
@@ -205,14 +256,7 @@ def fuzz_formats(seed, each, folder):
                 )
                 value[at : at + rng.choice([0, 1, 1, 1, 500])] = splinter
             records.append(record(bytes(value)))
-        settings = Settings(kafka={"message": layout})
-        ticks, rejects = Decoder(settings).decode(records)
-        assert ((ticks.ts >= EARLIEST) & (ticks.ts < LATEST)).all(), (seed, layout)
-        assert all(0 < len(name) <= 64 and name.isprintable() for name in ticks.names), (seed, layout)
-        assert all(reject.reason in REASONS and len(reject.detail) < 300 for reject in rejects), (
-            seed,
-            layout,
-        )
-        ticks_seen += len(ticks)
-        rejects_seen += len(rejects)
+        ticks, rejects = decode_both_ways(Settings(kafka={"message": layout}), records)
+        ticks_seen += ticks
+        rejects_seen += rejects
     return ticks_seen, rejects_seen

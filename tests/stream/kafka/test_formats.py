@@ -18,6 +18,8 @@ from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.kafka.formats import Registry as Client
 from jumpwatch.stream.kafka.formats import registry as client_module
+from jumpwatch.stream.kafka.formats.avro import AvroSchema
+from jumpwatch.stream.kafka.mapping import TickReader
 from jumpwatch.stream.settings import Settings
 
 from .fuzzing import NOW, fuzz_formats, record, rows
@@ -208,3 +210,29 @@ def test_a_missing_library_names_its_extra(monkeypatch, tmp_path, module, name, 
 def test_damaged_messages_of_every_shape_give_ticks_or_rejects(tmp_path):
     ticks, rejects = fuzz_formats(0, 400, tmp_path)
     assert ticks > 1000 and rejects > 1000
+
+
+@pytest.mark.parametrize("shift", [0, 1, 9, -1])
+def test_avro_values_are_read_together_only_if_each_ends_where_it_should(shift):
+    schema, value = AvroSchema(AVRO, {}), bare(AVRO, TICK)
+    cut = len(value) + shift
+    assert schema.read_all([value, (2 * value)[:cut], (2 * value)[cut:]]) == (None if shift else [TICK] * 3)
+
+
+def test_the_scanner_alone_reads_avro_with_its_own_times(registry, monkeypatch):
+    when = {"type": "long", "logicalType": "timestamp-micros"}
+    schema = avro_record(
+        ("symbol", "string"), ("price", "double"), ("ts", when), ("kind", ["null", "string"])
+    )
+    framing = registry.add("a", schema)
+    values = [framing + bare(schema, TICK | {"ts": NOW // 1000, "kind": kind}) for kind in (None, "cancel")]
+    layout = {"time_unit": "s", "filters": [{"field": "kind", "skip": "cancel"}]}
+    settings = Settings(kafka={"message": layout, "registry": registry.settings})
+    client = Client(settings.kafka.registry)
+    assert client.fetch(1)
+    decoder, records = Decoder(settings, registry=client), [*map(record, values)]
+    for _ in range(2):
+        assert rows(decoder.decode(records)[0]) == [ROW]
+    monkeypatch.delattr(TickReader, "read")
+    monkeypatch.delattr(AvroSchema, "read")
+    assert rows(decoder.decode(records)[0]) == [ROW]

@@ -13,8 +13,8 @@ from jumpwatch.stream.settings import Settings, load_settings
 from jumpwatch.stream.settings.presets import PRESETS, RECOGNISED
 from jumpwatch.stream.times import MINUTE, SECOND
 
-from .fuzzing import NOW, record, rows
-from .vendors import MS, NS, SAMPLES, expected_row
+from .fuzzing import NOW, compare_times, record, rows
+from .vendors import SAMPLES, expected_row
 
 TICK = {"ts": NOW, "symbol": "SPY", "price": 2.5}
 ROW = (NOW, "SPY", 2.5)
@@ -47,15 +47,21 @@ def test_a_vendors_fields_bring_its_rules(preset):
     assert not read(*SAMPLES[preset], **fields, filters=[])[2]
 
 
-def test_filtered_flat_messages_keep_the_scanner(monkeypatch):
-    decoder = Decoder(
-        Settings(kafka={"message": {"time": "t", "time_unit": "ms", "symbol": "sym", "price": "p"}})
-    )
-    trade = {"ev": "T", "sym": "SPY", "p": 2.5, "t": MS}
-    records = [record(json.dumps(trade | more).encode()) for more in ({}, {"ev": "Q"}, {"c": 52}, {"c": 14})]
-    assert [len(decoder.decode(records)[0]) for _ in range(2)] == [2, 2]
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_scanner_alone_reads_a_preset_once_it_knows_the_spellings(preset, monkeypatch):
+    decoder, passed_over = Decoder(Settings(kafka={"message": {"preset": preset}})), Counter()
+    records = [record(json.dumps(message).encode(), timestamp=0) for message in SAMPLES[preset]]
+    for _ in range(3):
+        decoder.decode(records)
     monkeypatch.delattr(decode_module.Unpacker, "unpack")
-    assert rows(decoder.decode(records[:1])[0]) == [(NS, "SPY", 2.5)]
+    assert rows(decoder.decode(records, None, passed_over)[0]) == [expected_row(preset)]
+    assert passed_over.total() == len(records) - 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_scanner_reads_times_as_the_general_path_does(seed):
+    ticks, rejects = compare_times(seed, 3000)
+    assert ticks > 500 and rejects > 500
 
 
 @pytest.mark.parametrize(

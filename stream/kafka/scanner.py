@@ -1,0 +1,159 @@
+"""Driving the compiled scanner for one shape of message, and teaching it the spellings that it meets."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+from aiokafka import ConsumerRecord
+
+from ...operators.core.arrays import Ints
+from ..engine.ticks import MAX_SYMBOL_LENGTH, Ticks
+from ..settings.messages import MessageSettings
+from ..times import HOUR, LATEST, SECOND, parse_time
+from . import scan, tokens
+from .mapping import OPEN_FIELD
+from .paths import FieldPath
+from .symbols import SymbolTable
+from .values import MILLISECOND, Instant, MalformedError, TimeReader, read_length
+
+_MOST_TOKENS, _MOST_SPELLINGS, _LESSONS_PER_BATCH = 1 << 18, 4096, 256
+_SHORTEST_TICK = 16
+_UNCONVERTED = orjson.OPT_PASSTHROUGH_SUBCLASS | orjson.OPT_PASSTHROUGH_DATETIME
+
+
+class Scanner:
+    """Reads the messages that it is sure of. `symbol` is that of every tick, where the messages name none."""
+
+    def __init__(self, layout: MessageSettings, symbol: str | None, max_bytes: int) -> None:
+        self._layout, self._symbol, self._max_bytes = layout, symbol, max_bytes
+        self._times = TimeReader(layout)
+        self._filters = sorted(layout.filters or (), key=lambda rule: not FieldPath(rule.field).from_envelope)
+        self._plan = self._make_plan()
+        self._work = scan.Work(
+            np.empty((_MOST_TOKENS, len(tokens.COLUMNS)), np.int32),
+            np.empty((2, _MOST_TOKENS), np.int32),
+            np.empty(len(self._plan.paths), np.int64),
+            np.empty(3, np.int64),
+        )
+        self._forget()
+
+    def read(
+        self,
+        records: Sequence[ConsumerRecord],
+        unpacked: list[Any] | None,
+        symbols: SymbolTable,
+        passed_over: Counter[str],
+    ) -> tuple[Ticks, list[list[int]]]:
+        """The ticks that it reads, and for each record that it missed, the index and its ticks' place.
+
+        `unpacked` stands in for values that are not JSON.
+        """
+        values = [record.value or b"" for record in records] if unpacked is None else _as_json(unpacked)
+        limits = (self._max_bytes, False) if unpacked is None else (sys.maxsize, True)
+        given, known = self._given_by(records, symbols), self._spellings
+        tables = scan.Tables(symbols.slots, symbols.spellings, known.slots, known.spellings, self._meanings)
+        while True:
+            text = b"\0".join([*values, b""])
+            room = len(text) // _SHORTEST_TICK + len(values)
+            columns = (np.empty(room, kind) for kind in (np.int64, np.int32, np.float64, np.int32))
+            out = scan.Found(*columns, np.empty((len(values), 5), np.int64))  # pyright: ignore[reportCallIssue]
+            data = np.frombuffer(text, np.uint8)
+            count, stops, misses = scan.scan_messages(
+                data, *limits, self._plan, tables, self._work, given, out
+            )
+            if count != tokens.FAILED:
+                break
+            values = [b"" if b"\0" in value else value for value in values]
+        for path, stopped in enumerate(np.bincount(out.stops[:stops]).tolist() if stops else ()):
+            if stopped:
+                passed_over[self._filters[path - scan.FILTERS].reason] += stopped
+        missed = out.missed[:misses].tolist()
+        unknown = dict.fromkeys((path, text[start:end]) for *_, path, start, end in missed if path >= 0)
+        for path, spelling in list(unknown)[:_LESSONS_PER_BATCH]:
+            self._learn(path, spelling)
+        return Ticks(out.ts, out.codes, out.price, symbols.names)[:count], missed
+
+    def _make_plan(self) -> scan.Plan:
+        layout = self._layout
+        has_bars = layout.bar_length or layout.bar_length_field
+        texts = [layout.ticks, *layout.paths(), layout.bar_length_field, layout.sent_at, OPEN_FIELD]
+        absent_passes = [False] * len(texts) + [rule.passes(None) for rule in self._filters]
+        paths, steps, names = [], [], []
+        for text, passes in zip(
+            [*texts, *(rule.field for rule in self._filters)], absent_passes, strict=True
+        ):
+            path, first = FieldPath(text) if text else None, len(steps)
+            for name, position in path.steps if path else ():
+                # A key that is not ASCII is never tokenized, so cutting such a name short does no harm.
+                names.append([len(word := name.encode(errors="backslashreplace")[:255]), *word.ljust(255)])
+                by_name = scan.EACH if name == "*" else scan.BY_NAME
+                steps.append([tokens.key_hash(word), by_name if position is None else position])
+            paths.append([first, len(steps) - 1, bool(path and path.from_envelope), passes])
+        return scan.Plan(
+            np.array(paths, np.int64),
+            np.array(steps, np.int64),
+            np.array(names, np.uint8),
+            self._times.unit,
+            layout.price_decimals,
+            int(layout.bar_length or 0),
+            bool(has_bars) and layout.bar_label == "start",
+            FieldPath(layout.bid or layout.price).is_positional,
+        )
+
+    def _given_by(self, records: Sequence[ConsumerRecord], symbols: SymbolTable) -> Ints:
+        """Each record's time, and the code of the symbol that it gives its ticks, or -1."""
+        layout, known = self._layout, symbols.codes_by_key
+        given = np.full((len(records), 2), -1, dtype=np.int64)
+        if layout.time_from_record or layout.bar_length or layout.bar_length_field:
+            stamps = np.array([record.timestamp or 0 for record in records], dtype=np.int64)
+            given[:, 0] = stamps.clip(0, LATEST // MILLISECOND) * MILLISECOND
+        if self._symbol:
+            given[:, 1] = known.get(self._symbol.encode(), -1)
+        elif layout.symbol_from_key:
+            given[:, 1] = [known.get(record.key, -1) for record in records]
+        return given
+
+    def _forget(self) -> None:
+        self._spellings = SymbolTable(_MOST_SPELLINGS)
+        self._meanings = np.full((_MOST_SPELLINGS, len(self._plan.paths)), scan.UNKNOWN)
+
+    def _learn(self, path: int, spelling: bytes) -> None:
+        if len(spelling) > MAX_SYMBOL_LENGTH:
+            return
+        if self._spellings.is_full:
+            self._forget()
+        try:
+            if path == scan.TIME:
+                meaning = self._offset_in(spelling.decode())
+            elif path == scan.LENGTH:
+                meaning = read_length(orjson.loads(spelling))
+            else:
+                meaning = self._filters[path - scan.FILTERS].passes(orjson.loads(spelling))
+        except (MalformedError, orjson.JSONDecodeError):
+            meaning = scan.UNUSABLE
+        self._meanings[self._spellings.code(spelling.decode()), path] = meaning
+
+    def _offset_in(self, hour: str) -> int:
+        """That of local time throughout an hour."""
+        start, end = (self._times.read(hour + rest) for rest in (":00:00", ":59:59"))
+        return parse_time(hour + ":00:00Z") - start if end - start == HOUR - SECOND else scan.UNUSABLE
+
+
+def _as_json(messages: list[Any]) -> list[bytes]:
+    """Empty for a message that holds what JSON cannot."""
+    texts, dumps = [], orjson.dumps
+    for message in messages:
+        try:
+            texts.append(dumps(message, _instant, _UNCONVERTED))
+        except orjson.JSONEncodeError:
+            texts.append(b"")
+    return texts
+
+
+def _instant(value: Any) -> orjson.Fragment:
+    if type(value) is not Instant:
+        raise TypeError
+    return orjson.Fragment(b"@%d" % value)
