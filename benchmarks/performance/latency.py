@@ -1,15 +1,18 @@
 """From a tick's production to the `jump_warning` that it sets off, beside the broker's own round trip."""
 
 import asyncio
+import socket
 import time
 
 import numpy as np
 import orjson
+from aiohttp import web
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 
 from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.monitor.monitor import Monitor
+from jumpwatch.stream.settings.alerts import AlertSettings
 from jumpwatch.stream.state.store import StateDir
 from jumpwatch.stream.times import MINUTE, SECOND, parse_time
 from tests.support import JUMPWATCH, joined_ticks
@@ -29,21 +32,31 @@ def measure(bench, report):
     seconds = max(bench.scaled(_SECONDS), 10)
     state, (topic, _), events = _busy_state(bench, seconds), bench.topic(), bench.kafka.create_topic()
     command = *JUMPWATCH, *bench.run_arguments(topic), "--events-topic", events, "--state-dir", state
-    with Process(*command, "--out", state / "out", JUMPWATCH_DRAWS=str(DRAWS)) as run, apart() as producer:
+    webhook = bench.enter_context(socket.create_server(("127.0.0.1", 0)))
+    environment = {
+        "JUMPWATCH_DRAWS": str(DRAWS),
+        "JUMPWATCH_ALERTS_WEBHOOK": f"http://127.0.0.1:{webhook.getsockname()[1]}",
+        "JUMPWATCH_ALERTS_TYPES": ",".join({*AlertSettings().types, "jump_warning"}),
+    }
+    with Process(*command, "--out", state / "out", **environment) as run, apart() as producer:
         ticks, before = _spiked(bench.once(fifty_jumps).engine, seconds * RATE), {}
 
         def start():
             before.update({pid: cpu_seconds(pid) for pid in (run.pid, *children(run.pid))})
             return producer.submit(send, bench.kafka.address, topic, [ticks])
 
-        trips, warnings = asyncio.run(_listen(bench.kafka.address, topic, events, start))
+        trips, posts, warnings = asyncio.run(_listen(bench.kafka.address, topic, events, webhook, start))
         own, *workers = ((cpu_seconds(pid) - cpu) / seconds for pid, cpu in before.items())
         run.stop()
     report.note(
         f"{RATE:,} ticks a second for {seconds} s. The monitor used {own:.0%} of a core, "
         f"and its simulation worker, which always had a backlog, {sum(workers):.0%}."
     )
-    paths = {"A market tick, to a plain consumer": trips, "To its `jump_warning`, read committed": warnings}
+    paths = {
+        "A market tick, to a plain consumer": trips,
+        "To its `jump_warning` at a webhook": posts,
+        "The same, read committed from the topic": warnings,
+    }
     report.table(
         ["From the producer", "Count", "Median ms", "90th percentile", "99th", "Most"],
         [
@@ -51,9 +64,9 @@ def measure(bench, report):
             for name, ms in paths.items()
         ],
     )
-    excess = np.percentile(warnings, 99) - np.percentile(trips, 99)
-    report.note(f"The 99th percentiles are {excess:.1f} ms apart (target 50).")
-    report.check("milliseconds over the broker's 99th percentile", excess, high=50)
+    excess = np.percentile(posts, 99) - np.percentile(trips, 99)
+    report.note(f"The webhook's 99th percentile is {excess:.1f} ms above the broker's (target 20).")
+    report.check("milliseconds over the broker's 99th percentile", excess, high=20)
 
 
 def _busy_state(bench, seconds):
@@ -80,12 +93,12 @@ def _spiked(engine, count):
     return ticks
 
 
-async def _listen(brokers, topic, events, start):
-    """Milliseconds from production to arrival: of the market's ticks, and of the warnings.
+async def _listen(brokers, topic, events, webhook, start):
+    """Milliseconds from production to arrival: of the market's ticks, and of warnings posted and published.
 
     `start` is called at the monitor's first event, and returns the future of the traffic.
     """
-    key, produced, trips, warned = SETTINGS.market.encode(), {}, [], {}
+    key, produced, trips, posted, warned = SETTINGS.market.encode(), {}, [], {}, {}
     home = DefaultPartitioner()(key, list(range(PARTITIONS)), None)
 
     def on_tick(record, now):
@@ -98,7 +111,15 @@ async def _listen(brokers, topic, events, start):
         if b'"type":"jump_warning"' in record.value[:100]:
             warned[parse_time(orjson.loads(record.value)["ts"])] = now
 
-    is_up = asyncio.Event()
+    async def on_post(request):
+        body, now = await request.read(), time.time()
+        if (alert := orjson.loads(body))["type"] == "jump_warning":
+            posted[parse_time(alert["events"][0]["ts"])] = now
+        return web.Response()
+
+    is_up, server = asyncio.Event(), web.ServerRunner(web.Server(on_post))
+    await server.setup()
+    await web.SockSite(server, webhook).start()
     async with asyncio.TaskGroup() as group:
         places = (TopicPartition(topic, home), on_tick), (TopicPartition(events, 0), on_event)
         readers = [group.create_task(_read(brokers, *place)) for place in places]
@@ -108,11 +129,13 @@ async def _listen(brokers, topic, events, start):
         await asyncio.sleep(1)
         for reader in readers:
             reader.cancel()
+    await server.cleanup()
     traffic.result()
     bars = {ts // MINUTE for ts in produced}
-    if len(warned) < 0.9 * len(bars):
-        raise NotMeasured(f"only {len(warned)} warnings came in {len(bars)} bars")
-    return 1000 * np.array(trips), 1000 * np.array([now - produced[ts] for ts, now in warned.items()])
+    if (count := min(len(posted), len(warned))) < 0.9 * len(bars):
+        raise NotMeasured(f"only {count} warnings came in {len(bars)} bars")
+    delays = ([now - produced[ts] for ts, now in arrivals.items()] for arrivals in (posted, warned))
+    return [1000 * np.array(seconds) for seconds in (trips, *delays)]
 
 
 async def _read(brokers, place, take):

@@ -107,9 +107,9 @@ def test_another_symbols_producer_does_not_cost_the_market_its_page(start, fault
 
 def test_a_market_that_lags_on_a_shared_partition_is_waited_for(start):
     feed, _, pages = start(["all"], other=0)
-    feed.play(12, spy_lag=8)
+    feed.play(13, spy_lag=6)  # Twice the lag: until it showed, bars closed on the wall clock.
     feed.price *= 0.95
-    feed.play(25, until=pages, spy_lag=8)
+    feed.play(25, until=pages, spy_lag=6)
     assert not any(event.get("late") for event in pages()[0]["events"])
 
 
