@@ -38,12 +38,12 @@ class Message:
         return {key: value for key, value in vars(self).items() if value or key not in ("retracts", "link")}
 
 
-def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, page_url: str | None = None) -> Message:
+def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, external_url: str | None = None) -> Message:
     """Done at each try, since an alert grows old while its sink is down."""
     events = alert["events"]
     first = events[0]
     if first["type"] in NOTICES:  # One that still waits still holds, so it is never old.
-        phrase, details, old, page_url = first["title"], list(first["lines"]), False, None
+        phrase, details, old, external_url = first["title"], list(first["lines"]), False, None
     else:
         phrase, details = describe(events)
     moment, delay = local_time(first, zone), now - alert["due"]
@@ -58,7 +58,10 @@ def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, page_url: str |
         elif not any(event["type"] in ("market_move", "book_move") for event in events):
             details.append("Another jump in the same burst.")
     ts = next((event["ts"] for event in events if event["type"] == "confirmation"), first["ts"])
-    link = page_url and f"{page_url.rstrip('/')}/#{urlencode({'alert': alert['id'], 'at': ts}, safe=':')}"
+    link = (
+        external_url
+        and f"{external_url.rstrip('/')}/#{urlencode({'alert': alert['id'], 'at': ts}, safe=':')}"
+    )
     return Message(
         id=alert["id"],
         type=first["type"],

@@ -110,7 +110,7 @@ class Outbox:
         now = time.time()
         try:
             messages = [
-                compose(alert, self._zone, now, alert["due"] < self._cutoff(now), self._settings.page_url)
+                compose(alert, self._zone, now, alert["due"] < self._cutoff(now), self._settings.external_url)
                 for alert in batch
             ]
             failure = await post(session, self.sink, orjson.dumps(self.sink.body(messages)))

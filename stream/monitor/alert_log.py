@@ -33,7 +33,7 @@ class AlertLog(Stateful):
 
     def __init__(self, settings: Settings, zone: ZoneInfo) -> None:
         self._policy = make_policy(settings)
-        self._zone, self._page_url = zone, settings.alerts.page_url
+        self._zone, self._external_url = zone, settings.alerts.external_url
         self._waiting: list[Event] = []
         self._counts: dict[str, int] = dict.fromkeys(SEVERITIES, 0)
         self._recent: deque[bytes] = deque(maxlen=KEPT)
@@ -68,7 +68,7 @@ class AlertLog(Stateful):
         self._recent = deque(state["recent"].tobytes().splitlines(), KEPT)
 
     def _record(self, alert: Alert) -> Webhook:
-        form = compose(alert, self._zone, alert["due"], False, self._page_url).form()
+        form = compose(alert, self._zone, alert["due"], False, self._external_url).form()
         self._counts[form["severity"]] += 1
         self._recent.append(orjson.dumps(form | {"events": form["events"][:_EVENTS_KEPT]}))
         return form

@@ -22,12 +22,12 @@ _FOR_ANY_HOST = ("/healthz", "/readyz")
 
 @contextlib.asynccontextmanager
 async def serving(
-    settings: ServerSettings, routes: Iterable[web.AbstractRouteDef], page_url: str | None = None
+    settings: ServerSettings, routes: Iterable[web.AbstractRouteDef], external_url: str | None = None
 ) -> AsyncIterator[str]:
-    """Serve `routes`, and yield their URL. On loopback, only to this machine's names and `page_url`'s."""
+    """Serve `routes`, and yield their URL. On loopback, only to this machine's names and `external_url`'s."""
     with _listen(settings) as listener:
         host, port = listener.getsockname()[:2]
-        names = {"localhost", _host_name(f"//{settings.host}"), _host_name(page_url or "")}
+        names = {"localhost", _host_name(f"//{settings.host}"), _host_name(external_url or "")}
         app = web.Application(middlewares=[_only_for(names - {""})] if _is_loopback(host) else [])
         app.add_routes(routes)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
@@ -49,7 +49,7 @@ def _only_for(names: set[str]) -> Middleware:
         if name in names or _is_loopback(name) or request.path in _FOR_ANY_HOST:
             return await handler(request)
         error = "this server is on loopback and does not answer to that host name; use localhost, "
-        return web.json_response({"error": error + "or set alerts.page_url to your address"}, status=403)
+        return web.json_response({"error": error + "or set alerts.external_url to your address"}, status=403)
 
     return check_host
 

@@ -83,7 +83,7 @@ class Services(Stateful):
             *Api(lambda: self.monitor, self.status).routes(),
             *page_routes(lambda: self.monitor, self._summary, self._problems),
         ]
-        server = serving(self.settings.server, routes, self.settings.alerts.page_url)
+        server = serving(self.settings.server, routes, self.settings.alerts.external_url)
         self.url = await self._stack.enter_async_context(server)
         await self._stack.enter_async_context(self._alerts)
         log.info("serving the page at %s/ and metrics at /metrics", self.url, extra={"url": self.url})

@@ -35,7 +35,7 @@ def _check_url(secret: SecretStr) -> SecretStr:
     return SecretStr(url)
 
 
-def _check_page_url(url: str) -> str:
+def _check_external_url(url: str) -> str:
     url = _check_url(SecretStr(url)).get_secret_value()
     if "@" in urlsplit(url).netloc or "#" in url or "?" in url:
         raise ValueError("give the page's address alone, with no login, ? or #: every message will show it")
@@ -86,8 +86,8 @@ class AlertSettings(Section):
     page_above: float = Field(default=0.0, ge=0, le=100)
     """A market jump of fewer typical days than this is a warning, and no page."""
 
-    page_url: Annotated[str, AfterValidator(_check_page_url)] | None = None
-    """Where people reach the page, as in https://jumpwatch.example. Each message then links to its moment."""
+    external_url: Annotated[str, AfterValidator(_check_external_url)] | None = None
+    """Where people reach the live page, as in https://jumpwatch.example. Each message then links to it."""
 
     min_size: float = Field(default=0.0, ge=0, le=1)
     """Leave out smaller moves: 0.005 is 0.5%. For a beta break, the move is the part out of line."""

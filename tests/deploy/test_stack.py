@@ -130,7 +130,7 @@ def through_slack(folder, events, **expected):
             name: {"slack_configs": [{"api_url": f"{receiver.url}/{name}", **fields}]} for name in expected
         }
         with alertmanager(folder / "alertmanager", slack) as address:
-            alerts = {"alertmanager": f"http://{address}", "page_url": "http://127.0.0.1/desk"}
+            alerts = {"alertmanager": f"http://{address}", "external_url": "http://127.0.0.1/desk"}
             send_alerts(Settings(alerts=alerts), events)
             wait_for(lambda: all(len(receiver.taken(f"/{n}")) >= count for n, count in expected.items()))
     return {name: [body["attachments"][0] for body in receiver.taken(f"/{name}")] for name in expected}

@@ -200,8 +200,8 @@ def test_a_retraction_is_sent_only_where_its_alert_was():
 
 @pytest.mark.parametrize("url", ["desk.example", "https://me:secret@desk.example", "https://desk.example/#x"])
 def test_the_pages_address_must_be_a_plain_url(url):
-    with pytest.raises(ValueError, match="page_url"):
-        AlertSettings(page_url=url)
+    with pytest.raises(ValueError, match="external_url"):
+        AlertSettings(external_url=url)
 
 
 def test_a_jump_in_a_bars_last_seconds_alerts_once():

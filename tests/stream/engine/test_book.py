@@ -48,7 +48,7 @@ def test_a_holdings_own_fall_is_a_book_move_and_an_asset_jump():
 
 def test_the_message_has_the_move_its_rarity_the_book_the_hedge_and_a_link_in_that_order():
     ticks = ticks_of(moved(logs(), AT, -0.02), 4)
-    (page,) = watch(ticks, alerts={"page_url": "https://desk.example/jw/"}, positions=BOOK)[1]
+    (page,) = watch(ticks, alerts={"external_url": "https://desk.example/jw/"}, positions=BOOK)[1]
     assert [event["type"] for event in page["events"]] == ["market_jump", "market_move", "book_move"]
     assert page["title"].startswith("SPY -1.99%") and " in 5 min to " in page["title"]
     rarity, book, hedge, *_, link = page["text"].splitlines()

@@ -122,7 +122,7 @@ def test_a_standby_sends_callers_elsewhere_and_nothing_can_be_written():
 
 
 def test_on_loopback_only_this_machines_names_and_the_pages_are_answered():
-    served = Services(settings(alerts={"page_url": "https://Desk.test/jumps"}), None, Status())
+    served = Services(settings(alerts={"external_url": "https://Desk.test/jumps"}), None, Status())
     own = ["localhost:9000", "127.0.0.1", "[::1]:80", "desk.test", "DESK.test.:443"]
     foreign = ["other.test", "localhost.other.test", "127.0.0.1.other.test", "[", "a..b"]
     paths = ["/", "/page/versions", "/metrics", "/api/v1/status"]

@@ -39,7 +39,7 @@ window.Notification = class {
 
 @pytest.fixture(scope="module")
 def monitor():
-    return desk_monitor(alerts={"page_url": "http://private-desk.test"})
+    return desk_monitor(alerts={"external_url": "http://private-desk.test"})
 
 
 @pytest.fixture(scope="module")
