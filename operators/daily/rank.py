@@ -34,7 +34,7 @@ def rank_jump_test(
     jumps: ArrayLike,
     *,
     rank: int = 1,
-    bars: int = 1,
+    scale: int = 1,
     window: int = 30,
     draws: int = 999,
     seed: Any = 0,
@@ -50,14 +50,14 @@ def rank_jump_test(
         Log returns of shape (days, bars, assets) or (bars, assets). Days are joined end to end.
     jumps
         The market's jumps: a mask, row numbers or (day, bar) pairs.
-    bars
+    scale
         The bars summed into each move, from the jump's own.
     window
         The bars on each side of a jump from which its diffusive error is drawn.
 
     Li, Todorov, Tauchen and Lin (2019), Rank tests at jump events.
     """
-    rank, bars = checks.count("rank", rank), checks.count("bars", bars, 1, 10_000)
+    rank, scale = checks.count("rank", rank), checks.count("scale", scale, 1, 10_000)
     window = checks.count("window", window, _FEWEST_NEIGHBOURS, 10_000)
     draws, rng = checks.count("draws", draws, 19, 1_000_000), checks.generator(seed)
     given = checks.returns("assets", assets)
@@ -65,7 +65,7 @@ def rank_jump_test(
         raise ValueError(f"assets must have shape (bars, assets) or (days, bars, assets), not {given.shape}")
     mask = checks.jump_mask("jumps", jumps, given.shape[:-1]).reshape(-1)
     returns = given.reshape(len(mask), given.shape[-1])
-    rows, columns, moves, sides = _sample(returns, mask, bars, window)
+    rows, columns, moves, sides = _sample(returns, mask, scale, window)
 
     words = ("Rank jump test", f"the moves at the jumps have rank {rank}", "their rank is higher")
     used: dict[str, Any] = {"jumps": rows, "assets": columns}
@@ -77,7 +77,7 @@ def rank_jump_test(
     null = []
     at_once = max(_CELLS_AT_ONCE // moves.size, 1)
     for done in range(0, draws, at_once):
-        errors = np.stack([_errors(*pair, bars, min(at_once, draws - done), rng) for pair in sides], axis=2)
+        errors = np.stack([_errors(*pair, scale, min(at_once, draws - done), rng) for pair in sides], axis=2)
         errors -= left @ (left.T @ errors)
         errors -= errors @ right @ right.T
         null.append((errors**2).sum(axis=(1, 2)))
@@ -86,18 +86,18 @@ def rank_jump_test(
 
 
 def _sample(
-    returns: Floats, mask: Bools, bars: int, window: int
+    returns: Floats, mask: Bools, scale: int, window: int
 ) -> tuple[Ints, Ints, Floats, list[tuple[Floats, Floats]]]:
     """The usable jumps and assets, their moves as (assets, jumps), and each jump's two clipped windows."""
     calm = np.where(mask[:, None], np.nan, returns)
     rows, moves, sides = [], [], []
-    for row in np.flatnonzero(mask[: max(len(mask) - bars + 1, 0)]):
+    for row in np.flatnonzero(mask[: max(len(mask) - scale + 1, 0)]):
         before = _clipped(calm[max(row - window, 0) : row])
-        after = _clipped(calm[row + bars : row + bars + window])
+        after = _clipped(calm[row + scale : row + scale + window])
         # At an end of the sample, one side stands for both.
         before, after = (before if len(before) else after), (after if len(after) else before)
         known = ~np.isnan(before).all(axis=0) & ~np.isnan(after).all(axis=0)
-        move = np.where(known, returns[row : row + bars].sum(axis=0), np.nan)
+        move = np.where(known, returns[row : row + scale].sum(axis=0), np.nan)
         if known.any() and 2 * np.count_nonzero(np.isnan(move)) <= len(move):
             rows.append(row)
             moves.append(move)
@@ -115,10 +115,10 @@ def _clipped(returns: Floats) -> Floats:
     return kept if len(kept) >= _FEWEST_NEIGHBOURS else kept[:0]
 
 
-def _errors(before: Floats, after: Floats, bars: int, draws: int, rng: np.random.Generator) -> Floats:
+def _errors(before: Floats, after: Floats, scale: int, draws: int, rng: np.random.Generator) -> Floats:
     """Draws of one jump's diffusive error, as (draws, assets). The jump falls anywhere in its first bar."""
     share = rng.random((draws, 1))
-    return np.sqrt(share) * _pick(before, draws, rng) + np.sqrt(bars - share) * _pick(after, draws, rng)
+    return np.sqrt(share) * _pick(before, draws, rng) + np.sqrt(scale - share) * _pick(after, draws, rng)
 
 
 def _pick(window: Floats, draws: int, rng: np.random.Generator) -> Floats:

@@ -47,7 +47,7 @@ def test_the_rank_statistic_is_what_one_factor_leaves():
     returns, jumps = classical.rank_sample(np.random.default_rng(0), 0)
     moves = returns[:, 39:41].sum(axis=1)
     left = (moves**2).sum() - np.linalg.eigvalsh(moves @ moves.T)[-1]
-    assert daily.rank_jump_test(returns, jumps, bars=2).statistic == pytest.approx(left)
+    assert daily.rank_jump_test(returns, jumps, scale=2).statistic == pytest.approx(left)
     assert daily.rank_jump_test(returns, jumps[:1]).reason and daily.rank_jump_test(returns, []).reason
 
 
