@@ -2,7 +2,7 @@
 
 from ..core import Estimate, HypothesisTest
 from .calibration import Calibration
-from .detector import Cojump, CojumpDetector, EarlyCojump, Found, Sessions
+from .detector import Cojump, CojumpDetector, CojumpUpdate, EarlyCojump, Sessions
 from .measurement import Measurement
 from .regression import CrossSection, Term, leverage_regression
 from .session import LeverageEffect, TradingSession, leverage_effect
@@ -11,10 +11,10 @@ __all__ = [
     "Calibration",
     "Cojump",
     "CojumpDetector",
+    "CojumpUpdate",
     "CrossSection",
     "EarlyCojump",
     "Estimate",
-    "Found",
     "HypothesisTest",
     "LeverageEffect",
     "Measurement",

@@ -72,7 +72,7 @@ class Sessions(NamedTuple):
     """With this session counted."""
 
 
-class Found(NamedTuple):
+class CojumpUpdate(NamedTuple):
     """The cojumps and the ended sessions that one call of `CojumpDetector` brought."""
 
     cojumps: list[Cojump]
@@ -135,13 +135,13 @@ class CojumpDetector(Stateful):
 
     def update(
         self, symbol: NDArray[np.int32], ts: Ints, price: Floats, close: int, session_close: int | None = None
-    ) -> Found:
+    ) -> CojumpUpdate:
         """Take ticks of a stretch of unbroken trading that ends at `close`, symbols interleaved.
 
         Symbols are numbered from 0. Prices must be positive and finite, and a symbol's times must not
         decrease. Give `session_close` if the session goes on after a break at `close`.
         """
-        found, rings = Found([], []), self._rings
+        found, rings = CojumpUpdate([], []), self._rings
         symbol, ts, price = _checked_ticks(symbol, ts, price)
         checks.number("close", close, 0)
         checks.number("session_close", session_close or 0, 0)
@@ -166,10 +166,10 @@ class CojumpDetector(Stateful):
                 self._attend(int(symbol[at]), int(ts[at]), found)
             at += 1
 
-    def advance(self, now: int) -> Found:
+    def advance(self, now: int) -> CojumpUpdate:
         """Finish the trading that has closed by `now`; no tick of it may follow."""
         checks.number("now", now, -math.inf, infinite=True)
-        found = Found([], [])
+        found = CojumpUpdate([], [])
         self._finish(np.arange(len(self._rings.tracks)), now, found)
         return found
 
@@ -188,7 +188,7 @@ class CojumpDetector(Stateful):
         calibration = Calibration.from_probes(probes[symbol])
         return Calibration(*np.array(calibration).tolist())
 
-    def _open(self, symbol: NDArray[np.int32], close: int, session_close: int, found: Found) -> None:
+    def _open(self, symbol: NDArray[np.int32], close: int, session_close: int, found: CojumpUpdate) -> None:
         if symbol.min() < 0:
             raise ValueError("symbols must not be negative")
         present = np.flatnonzero(np.bincount(symbol))
@@ -218,7 +218,7 @@ class CojumpDetector(Stateful):
             expected = max(min(along, projected_changes(track["changes"], observed)), self.min_changes)
         self._rings.start(symbol, Tuning.for_changes(float(expected)), ts)
 
-    def _attend(self, symbol: int, now: int, found: Found, closing: bool = False) -> None:
+    def _attend(self, symbol: int, now: int, found: CojumpUpdate, closing: bool = False) -> None:
         """Locate the jump in a flagged window, and measure the jumps whose later bins have filled."""
         track, tuning = self._rings.tracks[symbol], self._rings.tuning(symbol)
         oldest, returns, times = self._rings.latest(symbol)
@@ -275,7 +275,7 @@ class CojumpDetector(Stateful):
         lasting = lasting_move(path.returns, at, margin, tuning.scan_width, measured.size)
         return lasting >= max(size / 2, jump["bin_sd"])
 
-    def _finish(self, symbols: Ints, now: int, found: Found) -> None:
+    def _finish(self, symbols: Ints, now: int, found: CojumpUpdate) -> None:
         """End the runs and the sessions of `symbols` that have closed by `now`."""
         tracks = self._rings.tracks
         closes = tracks["close"][symbols]
@@ -294,7 +294,7 @@ class CojumpDetector(Stateful):
         if len(ended):
             found.sessions.append(self._end_sessions(ended))
 
-    def _wind_up(self, symbol: int, found: Found) -> None:
+    def _wind_up(self, symbol: int, found: CojumpUpdate) -> None:
         """Decide on the last windows, and measure waiting jumps with the whole bins that there are."""
         track, pool = self._rings.tracks[symbol], self._rings.pool
         close = int(track["close"])

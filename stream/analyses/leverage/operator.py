@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ....operators.core.arrays import Floats, Ints
 from ....operators.leverage import Calibration, CojumpDetector, EarlyCojump, Measurement
-from ....operators.leverage.detector import Found
+from ....operators.leverage.detector import CojumpUpdate
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import Records, TickOperator
 from ...settings import Settings
@@ -70,7 +70,7 @@ class CojumpOperator(TickOperator):
         return records
 
 
-def _records(found: Found) -> Records:
+def _records(found: CojumpUpdate) -> Records:
     if not (found.cojumps or found.sessions):
         return _NONE
     start = len(found.cojumps)
