@@ -86,9 +86,8 @@ def intervals(
 def quantile_betas(table: pd.DataFrame, symbol: str, ax: "Axes | None") -> "Axes":
     """Jump betas across the quantiles of the loss."""
     ax = _axes(ax, (6, 4))
-    ax.fill_between(
-        table.index, table["low"], table["high"], color=_BLUE, alpha=0.15, linewidth=0, label="interval"
-    )
+    low, high = table["constant_low"], table["constant_high"]
+    ax.fill_between(table.index, low, high, color=_BLUE, alpha=0.15, linewidth=0, label="interval")
     ax.plot(table.index, table["centered"], color=_BLUE, label="centered")
     ax.plot(table.index, table["beta"], "o--", color=_RED, markersize=4, linewidth=1, label="estimate")
     return _finish(ax, f"Quantile jump betas of {symbol}", "quantile", "beta")

@@ -25,12 +25,11 @@ class BetaTables(TableBase):
     ) -> pd.DataFrame:
         """Jump betas and their tests of constancy, indexed by period, region and symbol.
 
-        `p_value` tests that the beta is constant. `low` and `high` assume that it is, and the jackknife
-        bounds do not.
+        `p_value` tests that the beta is constant. `constant_low` and `constant_high` are the paper's
+        interval, which assumes that it is. `low` and `high` do not, as in the run's `estimates`.
 
-        `volatility_before` and `volatility_after` are the mean
-        volatility of the hedged asset beside the jumps, per session. `efficiency` is the weighted
-        estimator's standard error over the unweighted one's.
+        `volatility_before` and `volatility_after` are the mean volatility of the hedged asset beside the
+        jumps, per session. `efficiency` is the weighted estimator's standard error over the unweighted one's.
 
         Parameters
         ----------
@@ -60,9 +59,10 @@ class BetaTables(TableBase):
             chosen, mask = days[places[:, 0]] & sized, np.zeros_like(jumps)
             mask[tuple(places[chosen].T)] = True
             result, fit = whole.region(mask), weighted_fit(sample.select(chosen), corrected)
-            low, high = result.interval(level)
-            figures = {"beta": result.beta, "low": low, "high": high, "p_value": result.p_value}
-            figures["jackknife_low"], figures["jackknife_high"] = result.jackknife_interval(level)
+            low, high = result.jackknife_interval(level)
+            figures = {"beta": result.beta, "low": low, "high": high}
+            figures["constant_low"], figures["constant_high"] = result.interval(level)
+            figures["p_value"] = result.p_value
             figures |= {"r_squared": result.correlation**2, **_residuals(fit, self._grid.bars_per_session)}
             parts[period, region] = pd.DataFrame(figures | {"jumps": result.jumps}, index=list(columns))
         return pd.concat(parts, names=["period", "region", "symbol"])

@@ -36,6 +36,7 @@ class RobustTables(TableBase):
     ) -> pd.DataFrame:
         """One asset's jump beta at each quantile of the loss, indexed by quantile.
 
+        `constant_low` and `constant_high` are the paper's interval, which assumes a constant beta.
         `centered` is the beta less the median of its simulated error. With `preaveraged`, the fit is on
         the ticks as in the paper, sampled each `robust.step`; otherwise it is on the run's bars and jumps.
 
@@ -167,4 +168,5 @@ class RobustTables(TableBase):
 
 def _figures(fit: RobustFit, level: float) -> dict[str, Any]:
     found = fit.estimate(level=level)
-    return {"beta": found.value, "low": found.low, "high": found.high, "jumps": len(fit.jumps)}
+    bounds = {"constant_low": found.low, "constant_high": found.high}
+    return {"beta": found.value, **bounds, "jumps": len(fit.jumps)}

@@ -54,8 +54,8 @@ class VolatilityTables(TableBase):
     ) -> pd.DataFrame:
         """Volatility jump betas with their bootstrap intervals, indexed by period and symbol.
 
-        `p_value` tests that the beta is constant. The units, estimator and test are the run's
-        `volatility` settings. `by` is as in `jump_betas`.
+        `p_value` tests that the beta is constant, which `constant_low` and `constant_high` assume. The
+        units, estimator and test are the run's `volatility` settings. `by` is as in `jump_betas`.
 
         Volatility Jump Regressions, Tables 3 and 5; with `idiosyncratic`, Tables 6 and 7.
         """
@@ -70,7 +70,7 @@ class VolatilityTables(TableBase):
             windows = episodes.select(days[self._bars.session[episodes.rows]], list(columns.values()))
             betas = bootstrap_betas(windows, estimator=own.estimator, level=level, **shared)
             tests = constant_beta_tests(windows, form=own.test, fat_tails=own.test == "chi_square", **shared)
-            figures = {"beta": betas.value, "low": betas.low, "high": betas.high}
+            figures = {"beta": betas.value, "constant_low": betas.low, "constant_high": betas.high}
             figures |= {"p_value": [test.p_value for test in tests], "r_squared": betas.r_squared}
             parts[period] = pd.DataFrame(
                 figures | {"jumps": betas.jumps, "reason": betas.reasons}, index=list(columns)
@@ -135,8 +135,8 @@ class VolatilityTables(TableBase):
         """Later excess returns regressed on the jump in the market's log variance, by symbol and horizon.
 
         Returns run from the close of the jump's session, and leave out dividends. A regression needs 8 jumps.
-        `t` is White's, as in the paper. `p_value` is from `predictive_test`, which allows for few jumps and
-        overlapping returns.
+        `white_standard_error` and `white_t` are the paper's. `p_value` is from `predictive_test`, which
+        allows for few jumps and overlapping returns.
 
         Parameters
         ----------
@@ -156,7 +156,8 @@ class VolatilityTables(TableBase):
         days, sizes = bars.session[episodes.rows], [check.size() for check in check_jumps(episodes.windows)]
         forward = forward_returns(closes, days, steps)
         figures = {
-            name: values.T.ravel() for name, values in vars(predictive_regression(sizes, forward)).items()
+            f"white_{name}" if name in ("standard_error", "t") else name: values.T.ravel()
+            for name, values in vars(predictive_regression(sizes, forward)).items()
         }
         figures["p_value"] = [
             predictive_test(sizes, returns, days, step).p_value

@@ -31,7 +31,9 @@ def test_jump_betas_by_year_sign_and_size(run, market, moves, returns):
     assert (table.xs("S01", level="symbol")["jumps"][counts.index] - counts).isin([-1, 0]).all()
     whole = run.tables.jump_betas().droplevel([0, 1])
     truth = pd.DataFrame(market.truth["assets"]).T["jump_beta"].astype(float)
-    assert truth.between(whole["low"], whole["high"]).sum() >= 6 and whole["efficiency"].between(0.3, 1).all()
+    assert truth.between(whole["constant_low"], whole["constant_high"]).sum() >= 6
+    assert (whole["low"] <= whole["constant_low"]).all() and (whole["high"] >= whole["constant_high"]).all()
+    assert whole["efficiency"].between(0.3, 1).all()
     residual = returns["S01"] - whole["beta"]["S01"] * returns["SPY"]
     typical = 1.4826 * residual.abs().median() * np.sqrt(78)
     assert whole["volatility_before"]["S01"] == pytest.approx(typical, rel=0.25)
@@ -89,6 +91,7 @@ def test_volatility_tables_agree_with_the_monitor(run, wide):
     plain = linregress(checked["size"][known], forward[known])
     row = run.tables.predictive_regressions([2]).loc["S01", 2]
     assert (row["slope"], row["intercept"]) == pytest.approx((plain.slope, plain.intercept), rel=0.02)
+    assert row["white_t"] == pytest.approx(row["slope"] / row["white_standard_error"])
     rates = pd.Series([0.365], pd.to_datetime(["2024-01-01"]))
     excess = run.tables.predictive_regressions([2], risk_free=rates).loc["S01", 2]
     assert 0.001 < row["intercept"] - excess["intercept"] < 0.005  # Two sessions are two to five days.
