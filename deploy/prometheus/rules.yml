@@ -45,9 +45,10 @@ groups:
 
       - alert: JumpwatchNeedsAttention
         expr: jumpwatch_problem{severity="warning", kind!="cold_start"} == 1
+        for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} still pages, but has a problem: {{ $labels.kind }}"
+          summary: "{{ $labels.instance }} has a problem: {{ $labels.kind }}; its /readyz has the mend"
 
       - alert: JumpwatchSinkFailing
         expr: jumpwatch_sink_up == 0 and jumpwatch_sink_waiting_alerts > 0
@@ -130,10 +131,3 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The calendar's holidays end within 30 days, or have ended; upgrade exchange-calendars
-
-      - alert: JumpwatchTrouble
-        expr: jumpwatch_troubles > 0
-        for: 10m
-        labels: {severity: warning}
-        annotations:
-          summary: "Something is wrong with the input of {{ $labels.instance }}; /api/v1/status says what"

@@ -98,11 +98,12 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a, kind: brokers}
             exp_annotations: {summary: "a cannot page: brokers; its /readyz has the mend"}
+      - {alertname: JumpwatchNeedsAttention, eval_time: 9m, exp_alerts: []}
       - alertname: JumpwatchNeedsAttention
         eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, kind: late_ticks}
-            exp_annotations: {summary: "a still pages, but has a problem: late_ticks"}
+            exp_annotations: {summary: "a has a problem: late_ticks; its /readyz has the mend"}
 
   - name: a dead sink
     interval: 1m
@@ -172,7 +173,6 @@ tests:
       - {series: 'jumpwatch_book_unpriced_positions{instance="a", kind="missing"}', values: 1x10 0x19}
       - {series: 'jumpwatch_feed_problems_total{instance="a", kind="bad_positions"}', values: 0x4 1x25}
       - {series: 'jumpwatch_feed_problems_total{instance="a", kind="gap"}', values: 0+1x30}
-      - {series: 'jumpwatch_troubles{instance="a"}', values: 0x4 1x25}
       # 30 days and 10 minutes from the start.
       - {series: 'jumpwatch_calendar_end_timestamp_seconds{instance="a"}', values: 2592600x30}
     alert_rule_test:
@@ -187,12 +187,6 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, kind: bad_positions}
             exp_annotations: {summary: "a could not use the positions file, and kept the last good book"}
-      - {alertname: JumpwatchTrouble, eval_time: 14m, exp_alerts: []}
-      - alertname: JumpwatchTrouble
-        eval_time: 16m
-        exp_alerts:
-          - exp_labels: {severity: warning, instance: a}
-            exp_annotations: {summary: Something is wrong with the input of a; /api/v1/status says what}
       - {alertname: JumpwatchCalendarEnding, eval_time: 9m, exp_alerts: []}
       - alertname: JumpwatchCalendarEnding
         eval_time: 11m

@@ -29,7 +29,7 @@ class Trouble:
             if not self.text:
                 log.error("%s", text)
         elif self.text:
-            log.warning("no longer so: %s", self.text)
+            log.warning("resolved: %s", self.text)
             if self._troubles.get(self._kind) == self.text:
                 del self._troubles[self._kind]
         self.text = text

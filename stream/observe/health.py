@@ -25,5 +25,5 @@ def why_unready(status: Status) -> str | None:
 
 def verdict(status: Status, reason: str | None) -> web.Response:
     body = {"ok": not reason, "role": status.role, "phase": status.phase, "caught_up": status.caught_up}
-    body |= {"reason": reason, "problems": [problem._asdict() for problem in status.problems]}
+    body |= {"reason": reason, "problems": [problem._asdict() for problem in status.current_problems]}
     return web.json_response(body, status=503 if reason else 200)

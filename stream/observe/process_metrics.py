@@ -67,13 +67,12 @@ class ProcessMetrics:
         yield gauge("info", "Always 1.", {(self._version, status.role): 1}, "version", "role")
         yield gauge("ready", "1 when /readyz answers 200.", not why_unready(status))
         problems = dict.fromkeys(_USUAL_PROBLEMS, 0)
-        problems |= {(p.kind, "critical" if p.blinding else "warning"): 1 for p in status.problems}
+        problems |= {(p.kind, "critical" if p.blinding else "warning"): 1 for p in status.current_problems}
         yield gauge("blind", "1 while it cannot page.", any(p.blinding for p in status.problems))
-        yield gauge("problem", "1 for each problem that the watchdog finds.", problems, "kind", "severity")
+        yield gauge("problem", "1 for each problem that /readyz lists.", problems, "kind", "severity")
         yield gauge("active", "1 when it has work; 0 for a standby.", status.phase == "running")
         yield gauge("broker_reachable", "1 while Kafka answers.", status.broker_reachable)
         yield gauge("disk_writable", "0 from a failed write until one succeeds.", status.disk_writable)
-        yield gauge("troubles", "Things wrong now, which the log and the API name.", len(status.troubles))
         yield counter("faults", "Faults in the feed, Kafka or the disk.", status.faults, "kind")
         yield counter("events_published", "Events committed to the events topic.", status.events_published)
 

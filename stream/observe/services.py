@@ -152,10 +152,10 @@ class Services(Stateful):
     def _summary(self) -> dict[str, Any]:
         assert self.monitor
         ticks = {"ticks": dict(self.status.ticks)} if self.status.ticks else {}
-        return summarise(self.monitor) | ticks | {"troubles": list(self.status.troubles.values())}
+        return summarise(self.monitor) | ticks
 
     def _problems(self) -> list[dict[str, Any]]:
-        return [problem._asdict() for problem in self.status.problems]
+        return [problem._asdict() for problem in self.status.current_problems]
 
     async def _metrics(self, _: web.Request) -> web.Response:
         body = await asyncio.to_thread(generate_latest, self.snapshot())

@@ -33,7 +33,7 @@ FAULTS = (
 
 
 class Problem(NamedTuple):
-    """Something that the watchdog has found."""
+    """Something that is wrong with a run."""
 
     kind: str
     text: str
@@ -84,7 +84,7 @@ class Status:
     """Counts since the process started."""
 
     troubles: dict[str, str] = field(default_factory=dict)
-    """What is wrong now, by kind: the cause and the mend, in words. Whoever sets one removes it."""
+    """What the run's parts report as wrong, by kind: the cause and the mend. Whoever sets one removes it."""
 
     problems: tuple[Problem, ...] = ()
     """What the watchdog has announced and still finds."""
@@ -123,6 +123,17 @@ class Status:
     def ready(self) -> bool:
         """Recovered, and in touch with the broker."""
         return self.phase in ("running", "standby") and self.broker_reachable
+
+    @property
+    def current_problems(self) -> list[Problem]:
+        """The `problems`, and as warnings the `troubles` that no watchdog has announced.
+
+        A watchdog waits for its patience, and a tick worker has none.
+        """
+        problems = self.problems
+        announced = {problem.kind for problem in problems}
+        others = [Problem(kind, text, False) for kind, text in self.troubles.items() if kind not in announced]
+        return [*problems, *others]
 
     def count_ticks(self, *outcomes: Mapping[str, int]) -> None:
         """Set `ticks` to the sum of several counts by outcome."""

@@ -15,7 +15,7 @@ from .estimates import EstimateTables
 # Named one by one, so that settings, which hold addresses, stay off the page.
 _SUMMARY = (
     *("version", "ticks", "events", "alerts", "simulations", "detection", "thresholds", "input"),
-    *("hedging", "factor_test_jumps", "volatility", "leverage", "troubles"),
+    *("hedging", "factor_test_jumps", "volatility", "leverage"),
 )
 
 

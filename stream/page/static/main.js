@@ -69,7 +69,7 @@ async function draw(changed) {
   if (any("catalogue")) await views.estimates.load();
 }
 
-/** What the watchdog finds. Returns whether the monitor cannot page. */
+/** What is wrong with the run. Returns whether the monitor cannot page. */
 async function showProblems() {
   const problems = source.live ? await source.request("problems") : [];
   const blinding = problems.filter((problem) => problem.blinding);

@@ -122,6 +122,5 @@ function showOverview() {
   );
   setText("footer", `jumpwatch ${summary.version} · calendar ${setup.calendar} · a bar's time is its end`);
   showText("notice", currentNotice());
-  showText("troubles", summary.troubles?.map((text) => `${sentence(text)}.`).join(" "));
   fill(byId("tiles"), latestJumpTile(), priceTile(), thresholdTile(), countTiles(), bookTile());
 }

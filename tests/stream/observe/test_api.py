@@ -13,7 +13,7 @@ import pytest
 from jumpwatch.stream.engine.book import Positions
 from jumpwatch.stream.monitor.monitor import Monitor
 from jumpwatch.stream.observe.services import Services
-from jumpwatch.stream.observe.status import Status
+from jumpwatch.stream.observe.status import Problem, Status
 from jumpwatch.stream.results import estimates_csv
 from tests.stream.observe.test_services import fetch, scrape, settings
 from tests.stream.page.support import DESK, ODD_NAMES, desk_bars, desk_monitor, feed
@@ -108,12 +108,15 @@ def test_a_bad_request_is_told_how_to_mend_it(monitor, path, status, words):
 
 
 def test_what_is_wrong_with_the_run_reaches_the_api_the_page_and_the_metrics(monitor):
-    served = Services(settings(), monitor, Status(troubles={"late_ticks": "raise lateness"}))
-    status, summary = (orjson.loads(text) for _, text in fetch(served, "/api/v1/status", "/page/summary"))
-    assert status["troubles"] == {"late_ticks": "raise lateness"} and summary["troubles"] == [
-        "raise lateness"
-    ]
-    assert scrape(served)["troubles",] == 1
+    dead = Problem("brokers", "no broker answers")
+    troubles = {"brokers": dead.text, "late_ticks": "raise lateness"}
+    served = Services(settings(), monitor, Status(troubles=troubles, problems=(dead,)))
+    answers = fetch(served, "/api/v1/status", "/readyz", "/page/problems")
+    status, ready, page = (orjson.loads(text) for _, text in answers)
+    late = {"kind": "late_ticks", "text": "raise lateness", "blinding": False}
+    assert status["problems"] == ready["problems"] == page == [dead._asdict(), late]
+    metrics = scrape(served)
+    assert metrics["problem", "brokers", "critical"] == metrics["problem", "late_ticks", "warning"] == 1
 
 
 def test_a_standby_sends_callers_elsewhere_and_nothing_can_be_written():
