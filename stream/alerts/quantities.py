@@ -2,6 +2,8 @@
 
 import math
 
+from ..phrases import listed
+
 _NAMES_SHOWN = 5
 
 
@@ -39,9 +41,8 @@ def price_text(price: float | None) -> str:
     return f"{price:,.2f}" if price >= 5 else f"{price:#.5g}"
 
 
-def listed(items: list[str]) -> str:
-    more = f" and {len(items) - _NAMES_SHOWN} more" if len(items) > _NAMES_SHOWN else ""
-    return f"{', '.join(items[:_NAMES_SHOWN])}{more}."
+def list_sentence(items: list[str]) -> str:
+    return f"{listed(items, _NAMES_SHOWN)}."
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from ..engine.output import Event
 from ..times import SECOND, parse_time, to_datetime
-from .quantities import listed, money, percent, price_text, printable, span
+from .quantities import list_sentence, money, percent, price_text, printable, span
 
 _OUT_OF_LINE = 3.0  # standard deviations
 _MOVERS_SHOWN = 3
@@ -146,8 +146,8 @@ def _book(opening: str, book: dict[str, Any], market: str) -> list[str]:
 def _unpriced(book: dict[str, Any]) -> list[str]:
     stale = book.get("stale", [])
     missing = [name for name in book.get("missing", ()) if name not in stale]
-    lines = [f"Stale, so estimated from the market: {listed(stale)}"] if stale else []
-    return lines + ([f"Left out, for want of a price or a beta: {listed(missing)}"] if missing else [])
+    lines = [f"Stale, so estimated from the market: {list_sentence(stale)}"] if stale else []
+    return lines + ([f"Left out, for want of a price or a beta: {list_sentence(missing)}"] if missing else [])
 
 
 def _asset_jumps(events: Sequence[Event]) -> Words:
@@ -155,7 +155,9 @@ def _asset_jumps(events: Sequence[Event]) -> Words:
     first = jumps[0]
     if len(jumps) > 1:
         moves = [f"{event['symbol']} {percent(event['size'])}" for event in jumps]
-        return Words(f"{len(jumps)} names jumped, {moves[0]} the most", [listed(moves), *_release(jumps)])
+        return Words(
+            f"{len(jumps)} names jumped, {moves[0]} the most", [list_sentence(moves), *_release(jumps)]
+        )
     details = [*_rarity(first), *_release(jumps)]
     if first["basis"] == "bars":
         details.append(f"{percent(first['excess'])} beyond what the market explains.")
@@ -168,7 +170,7 @@ def _retraction(events: Sequence[Event]) -> Words:
     whose = "the book's" if event["event_type"] == "book_move" else f"{event['symbol']}'s"
     details = [f"{event['reason'][0].upper()}{event['reason'][1:]}.", "It is taken as a bad print."]
     others = sorted({each["symbol"] for each in events} - {event["symbol"]})
-    details += [f"So are the moves of {listed(others)}"] if others else []
+    details += [f"So are the moves of {list_sentence(others)}"] if others else []
     return Words(f"Retracted: {whose} {percent(event['size'])}", details)
 
 
@@ -197,14 +199,14 @@ def _beta_breaks(events: Sequence[Event]) -> Words:
     ranked = sorted(events, key=lambda event: -abs(event["z"] or 0))
     who = f"{events[0]['symbol']} broke from its beta" if len(events) == 1 else f"{len(events)} betas broke"
     phrase = f"{who} in the market's {percent(events[0]['market_size'])} jump"
-    return Words(phrase, [listed([_against_beta(event) for event in ranked])])
+    return Words(phrase, [list_sentence([_against_beta(event) for event in ranked])])
 
 
 def _cojumps(events: Sequence[Event]) -> Words:
     if len(events) > 1:
         ranked = sorted(events, key=lambda event: -abs(event["size"] or 0))
         moves = [f"{event['symbol']} {_move(event)}" for event in ranked]
-        return Words(f"{len(events)} cojumps, the first in {events[0]['symbol']}", [listed(moves)])
+        return Words(f"{len(events)} cojumps, the first in {events[0]['symbol']}", [list_sentence(moves)])
     event = events[0]
     before, after = event.get("variance_before") or 0, event.get("variance_after") or 0
     details = (

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..files import make_folder
 from ..monitor.alert_log import Webhook
 from ..monitor.monitor import Monitor
+from ..phrases import listed, tally
 from ..results import summarise, write_results
 from ..settings import Settings
 from ..simulation import SimulatedMarket
@@ -43,7 +44,7 @@ class Backtest:
     events: list[Event] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count:,} {kind}" for kind, count in self.summary.get("events", {}).items())
+        counts = tally(self.summary.get("events", {}))
         return f"<Backtest: {len(self.estimates):,} estimates; events: {counts or 'none'}>"
 
 
@@ -161,14 +162,13 @@ def check_symbols(engine: Engine, skipped: Mapping[str, int]) -> None:
         return
     others = [symbol for symbol in stage.symbols if stage.has_seen(symbol)]
     if others:
-        listed = ", ".join(sorted(others)[:8]) + (", ..." if len(others) > 8 else "")
+        names = listed(sorted(others))
         raise InputError(
-            f"the tape has no usable tick of {settings.market!r}; set --market to one of {listed}"
+            f"the tape has no usable tick of {settings.market!r}; set --market to one of {names}"
         )
     counts = Counter(stage.counts) + Counter(skipped)
     if counts["out_of_hours"]:
         raise InputError(f"no tick falls in a session of {settings.calendar}; check --calendar and --tz")
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
     raise InputError(
-        f"the tape has no usable tick ({reasons or 'none was read'}); check the file and the dates"
+        f"the tape has no usable tick ({tally(counts) or 'none was read'}); check the file and the dates"
     )

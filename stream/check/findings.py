@@ -1,9 +1,6 @@
 """What a check reports."""
 
-from collections.abc import Collection
 from typing import Literal, NamedTuple
-
-_SHOWN = 8
 
 
 class Finding(NamedTuple):
@@ -14,9 +11,3 @@ class Finding(NamedTuple):
     text: str
     settings: str = ""
     """Proposed settings, in TOML."""
-
-
-def listed(names: Collection[str]) -> str:
-    """The first few, joined by commas."""
-    more = len(names) - _SHOWN
-    return ", ".join(list(names)[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

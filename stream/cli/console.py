@@ -11,7 +11,8 @@ from rich.table import Table
 from ..backtest.replay import Backtest
 from ..calendars import Calendar
 from ..engine.output import Event, Row
-from ..monitor.headlines import headlines, tally
+from ..monitor.headlines import headlines
+from ..phrases import tally
 from ..settings import Settings
 from .tape_display import ProgressBar
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..phrases import listed
 from .options import CalendarName, Config, TapePaths, settings_from, text_option
 from .tape_options import reads_tapes, tape_flags
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from ..engine.ticks import Ticks
 
 _SHOWN = 3
-_SYMBOLS_SHOWN = 8
 
 OutFile = Annotated[
     Path | None, text_option("FILE", "The .csv or .parquet file to write. Without it nothing is written.")
@@ -42,7 +42,7 @@ def convert(
 
     for note in tapes.notes:
         typer.echo(note)
-    typer.echo(f"\n{count:,} ticks of {_listed(ends.symbols)}" + (f", written to {out}" if out else ""))
+    typer.echo(f"\n{count:,} ticks of {listed(ends.symbols)}" + (f", written to {out}" if out else ""))
     for row in ends.rows(count):
         typer.echo(f"  {row}")
     if out and tapes.rolls:
@@ -82,8 +82,3 @@ def _as_toml(rolls: Mapping[str, Sequence[datetime]]) -> str:
         f"{json.dumps(name)} = [{', '.join(t.isoformat() for t in times)}]" for name, times in rolls.items()
     )
     return f"rolls = {{ {', '.join(lists)} }}"
-
-
-def _listed(symbols: list[str]) -> str:
-    more = len(symbols) - _SYMBOLS_SHOWN
-    return ", ".join(symbols[:_SYMBOLS_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

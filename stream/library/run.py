@@ -26,7 +26,7 @@ from . import plots
 from .frames import flattened, local_times, record_frame
 from .keywords import read_day
 from .tables import Tables
-from .tables.base import listed
+from .tables.base import as_list
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -229,7 +229,7 @@ class Run:
         return [event for event in self._found.events if event["type"] == type]
 
     def _rows_of(self, estimator: str, symbols: Sequence[str] | None) -> pd.DataFrame:
-        names = list(self.betas.index) if symbols is None else listed("symbols", symbols)
+        names = list(self.betas.index) if symbols is None else as_list("symbols", symbols)
         if unknown := [name for name in names if name not in self.betas.index]:
             raise InputError(f"{unknown[0]!r:.70} is not an asset of this run; `betas.index` lists them")
         rows = self.estimates

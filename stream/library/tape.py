@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import InputError
+from ..phrases import tally
 from ..settings import Settings
 from ..tapes import Tapes, open_tapes
 
@@ -33,8 +34,7 @@ def open_prices(prices: Any, settings: Settings) -> tuple[Tapes, Settings]:
     for text in (*assumed, *tapes.warnings):
         warn(text)
     if tapes.problems:
-        counts = ", ".join(f"{count:,} {reason}" for reason, count in tapes.skipped.items())
-        warn(f"rows were left out ({counts}); the first: {tapes.problems[0]}")
+        warn(f"rows were left out ({tally(tapes.skipped)}); the first: {tapes.problems[0]}")
     return tapes, settings
 
 
@@ -42,9 +42,8 @@ def warn_of_lost_ticks(counts: dict[str, int]) -> None:
     """Warn of the ticks that the engine did not use, by reason."""
     lost = {reason: count for reason, count in counts.items() if count and reason not in ("used", "held")}
     if lost:
-        listed = ", ".join(f"{count:,} {reason}" for reason, count in lost.items())
         hint = "; if that is a surprise, check tz, calendar and hours" * ("out_of_hours" in lost)
-        warn(f"of {sum(counts.values()):,} prices, some were not used: {listed}{hint}")
+        warn(f"of {sum(counts.values()):,} prices, some were not used: {tally(lost)}{hint}")
 
 
 def warn(text: str) -> None:

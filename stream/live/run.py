@@ -23,10 +23,11 @@ from ..kafka.connection import check_broker, ensure_topic
 from ..kafka.failures import forbidden
 from ..kafka.sources import Sources
 from ..kafka.topics import TopicNames
-from ..monitor.headlines import headlines, tally
+from ..monitor.headlines import headlines
 from ..observe.logs import configure_logging
 from ..observe.services import Services
 from ..observe.status import DiskWatch, Role, Status
+from ..phrases import tally
 from ..settings import Settings
 from ..state.store import StateDir
 from .background import Background, in_time

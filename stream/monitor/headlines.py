@@ -1,6 +1,6 @@
 """One line for each event that a person should see."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from zoneinfo import ZoneInfo
 
 from ..alerts.policy import MOVES, when_known
@@ -19,11 +19,6 @@ def headlines(events: Iterable[Event], zone: ZoneInfo, symbols: Collection[str] 
         key = ("moves", event["ts"]) if kind in MOVES else (kind, event.get("jump_id", event["id"]))
         groups.setdefault(key, []).append(event)
     return [_line(group, zone) for group in groups.values()]
-
-
-def tally(counts: Mapping[str, int]) -> str:
-    """The counts that are not zero, as in `1,200 used, 3 late`."""
-    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
 
 def _is_shown(event: Event, symbols: Collection[str]) -> bool:

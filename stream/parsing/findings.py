@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ...operators.core.arrays import Ints
 from ..errors import InputError
+from ..phrases import listed
 
 MAX_PROBLEMS = 20
 _MAX_REMARKS = 40
@@ -65,10 +66,7 @@ def gather(remarks: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     for name, texts in remarks:
         for text in texts:
             files.setdefault(text, []).append(name)
-    lines = [
-        f"{names[0]}{f' and {len(names) - 1:,} more' if names[1:] else ''}: {text}"
-        for text, names in files.items()
-    ]
+    lines = [f"{listed(names, 1)}: {text}" for text, names in files.items()]
     if len(lines) > _MAX_REMARKS:
         lines[_MAX_REMARKS:] = [f"and {len(lines) - _MAX_REMARKS:,} more remarks"]
     return lines
@@ -81,4 +79,4 @@ def quote(text: object) -> str:
 
 
 def quote_all(texts: Sequence[object]) -> str:
-    return ", ".join(map(quote, texts[:12])) + (", ..." if len(texts) > 12 else "")
+    return listed(list(map(quote, texts)), 12)

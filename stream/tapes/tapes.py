@@ -14,6 +14,7 @@ from ...operators.core.arrays import Ints
 from ..engine.ticks import Ticks
 from ..parsing.findings import MAX_PROBLEMS, gather, quote
 from ..parsing.vocabulary import CONTRACT_NUMBER, key
+from ..phrases import listed
 from ..settings import Settings
 from ..settings.tapes import TapeSettings
 from ..times import MINUTE, format_duration
@@ -133,8 +134,7 @@ def _load(sources: list[Source], settings: Settings, scratch: Scratch) -> Tapes:
     )
     warnings += doubts
     notes += [
-        f"{symbol} changes contract at {', '.join(f'{time:%Y-%m-%dT%H:%M:%SZ}' for time in times[:4])}"
-        + ", ..." * (len(times) > 4)
+        f"{symbol} changes contract at {listed([f'{time:%Y-%m-%dT%H:%M:%SZ}' for time in times], 4)}"
         for symbol, times in list(tapes.rolls.items())[:5]
     ]
     tapes.notes = gather((found.name, found.notes) for found in loader.findings) + notes

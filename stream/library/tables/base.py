@@ -11,6 +11,7 @@ from ....operators.core import checks
 from ....operators.core.arrays import Bools
 from ...engine.grid import Grid, Segment
 from ...errors import InputError
+from ...phrases import listed
 from ..bars import Bars, read_bars
 from ..sessions import Trades, by_segment
 
@@ -46,9 +47,9 @@ class TableBase:
         known = {name: self._bars.symbols.index(name) for name in self._bars.asset_names}
         if not known:
             raise InputError("this table needs assets, and the tape holds only the market")
-        names = sorted(known) if symbols is None else listed("symbols", symbols)
+        names = sorted(known) if symbols is None else as_list("symbols", symbols)
         if unknown := [name for name in names if name not in known]:
-            some = ", ".join(sorted(known)[:8]) + ", ..." * (len(known) > 8)
+            some = listed(sorted(known))
             raise InputError(f"{unknown[0]!r:.70} is not an asset of this run; give one of {some}")
         return {name: known[name] for name in names}
 
@@ -63,7 +64,7 @@ class TableBase:
         return {label: labels == label for label in dict.fromkeys(labels.tolist())} | whole
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def as_list(name: str, values: Any) -> list[Any]:
     """One value or several as a list, which may not be empty."""
     found = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
     if not found:

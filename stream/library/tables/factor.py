@@ -17,7 +17,7 @@ from ....operators.robust.regression import slopes
 from ...times import MINUTE
 from .. import plots
 from ..frames import local_times
-from .base import WHOLE, TableBase, listed, quantile_columns
+from .base import WHOLE, TableBase, as_list, quantile_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,9 +69,9 @@ class FactorTables(TableBase):
         Jump Factor Models, Table 4.
         """
         periods = [days for name, days in self._periods(by).items() if name != WHOLE or by is None]
-        shares = [checks.number("winsorize", share, 0, 0.5) for share in listed("winsorize", winsorize)]
+        shares = [checks.number("winsorize", share, 0, 0.5) for share in as_list("winsorize", winsorize)]
         rng, rows = np.random.default_rng(0), {}
-        for count, scale in product(listed("components", components), listed("scales", scales)):
+        for count, scale in product(as_list("components", components), as_list("scales", scales)):
             records = self._records(scale, count)
             yearly = [
                 [record for row, record in records.items() if days[self._bars.session[row]]]
@@ -107,7 +107,7 @@ class FactorTables(TableBase):
         Jump Factor Models, Table 5, panel A.
         """
         rng, rows = np.random.default_rng(0), {}
-        for scale in listed("scales", scales):
+        for scale in as_list("scales", scales):
             risks = [measure_risk(pair, 0.95, 99, rng) for pair in pairwise(self._records(scale).values())]
             variances, shares = [risk.variance.value for risk in risks], [risk.share.value for risk in risks]
             rows[scale] = quantile_columns("variance", variances, _PERCENTILES)

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...times import MINUTE
 from .. import plots
 from ..keywords import read_day
-from .base import TableBase, listed
+from .base import TableBase, as_list
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class RobustTables(TableBase):
         """
         returns, level = self._returns(symbol, preaveraged), checks.fraction("level", level)
         rows = {}
-        for quantile in listed("quantiles", quantiles):
+        for quantile in as_list("quantiles", quantiles):
             fit = self._fit(returns, checks.fraction("quantiles", quantile), preaveraged)
             rows[quantile] = _figures(fit, level) | {"centered": fit.beta[0] - np.median(fit.errors)}
         return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="quantile"))
@@ -93,8 +93,8 @@ class RobustTables(TableBase):
         calm[:, days] = np.nan
         rows = {}
         for window, multiplier, (name, loss) in product(
-            listed("windows", windows) if preaveraged else [1],
-            [checks.number("multipliers", value) for value in listed("multipliers", multipliers)],
+            as_list("windows", windows) if preaveraged else [1],
+            [checks.number("multipliers", value) for value in as_list("multipliers", multipliers)],
             {"least_squares": None, "lad": 0.5}.items(),
         ):
             row = _figures(self._fit(returns, loss, preaveraged, multiplier, window), level)

@@ -26,7 +26,7 @@ from ...errors import InputError
 from ...times import MINUTE
 from .. import plots
 from ..frames import local_times
-from .base import Symbols, TableBase, listed
+from .base import Symbols, TableBase, as_list
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,7 +148,7 @@ class VolatilityTables(TableBase):
         Volatility Jump Regressions, section 6.4.
         """
         bars, episodes = self._bars, self._episodes
-        steps = listed(
+        steps = as_list(
             "horizons", self._settings.volatility.forward_sessions if horizons is None else horizons
         )
         columns = [0, *range(len(bars.symbols))[bars.assets]]

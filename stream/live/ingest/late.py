@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.interfaces import MARKET, Records
 from ...engine.tick_stage import TickStage, joined
 from ...observe.status import Status
+from ...phrases import listed
 from ...times import HOUR, SECOND
 
 log = logging.getLogger(__name__)
@@ -60,10 +61,9 @@ class LateTicks:
                     now + _MEMORY,
                 )
         if self._named.keys() - before:
-            names = ", ".join(repr(name) for name, _ in self._named.most_common(_MOST_NAMED))
-            more = f" and {len(self._named) - _MOST_NAMED} more" * (len(self._named) > _MOST_NAMED)
+            names = listed([repr(name) for name, _ in self._named.most_common()], _MOST_NAMED)
             self._status.troubles[_TROUBLE] = said = (
-                f"ticks of {names}{more} keep coming after their bars have closed, about "
+                f"ticks of {names} keep coming after their bars have closed, about "
                 f"{behind / SECOND:.0f} s behind the feed, and enter no estimate; check their producer's "
                 "clock and delay, or raise lateness"
             )

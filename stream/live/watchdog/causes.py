@@ -10,13 +10,13 @@ from ...engine.grid import Grid, Segment
 from ...engine.interfaces import MARKET
 from ...monitor.monitor import Monitor
 from ...observe.status import Problem, Status
+from ...phrases import listed
 from ...settings import Settings
 from ...times import MINUTE, SECOND, format_time
 
 _LESSER = ("dead_letter_topic", "late_ticks", "symbol_limit")
 """The kinds of `Status.troubles` under which a move still pages. Any other is taken to be blinding."""
 _BUSY = 15 * SECOND
-_PARTITIONS_SHOWN = 8
 
 
 class Findings(NamedTuple):
@@ -106,9 +106,7 @@ class Causes:
         if status.role == "panel":
             pulses = {number: status.workers.get(number, (0.0, 0.0)) for number in partitions}
             if dead := sorted(number for number, (at, _) in pulses.items() if self._is_stale(at, now)):
-                shown = ", ".join(map(str, dead[:_PARTITIONS_SHOWN])) + ", ..." * (
-                    len(dead) > _PARTITIONS_SHOWN
-                )
+                shown = listed(list(map(str, dead)))
                 text = f"no tick worker is alive for partition(s) {shown}; start one with --role ticks"
                 return Problem("worker", text)
             read_at = min([read_at, *(read for _, read in pulses.values())])
