@@ -6,7 +6,10 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-_TIMES = ("ts", "as_of", "known_at", "bar_start", "bar_end", "since", "jump_ts", "previous_jump_ts")
+_TIMES = (
+    *("ts", "as_of", "known_at", "bar_start", "bar_end", "since", "last_price_at"),
+    *("jump_ts", "previous_jump_ts", "event_ts", "release_ts"),
+)
 
 
 def record_frame(records: Iterable[Mapping[str, Any]], zone: ZoneInfo, first: Sequence[str]) -> pd.DataFrame:

@@ -80,6 +80,14 @@ def test_a_retracted_jump_is_an_event_but_not_a_jump(wide):
     assert run.tables._bars.jumps.sum() == len(run.jumps) and np.nanmax(abs(run.tables._bars.market)) < 0.025
 
 
+def test_the_times_of_retractions_and_releases_are_zone_aware_too(wide):
+    prices = wide.loc[:END, "SPY"].copy()
+    prices[false := pd.Timestamp("2024-12-09 11:00", tz="America/New_York")] *= 1.03
+    run = jw.backtest(prices, announcements=["2024-12-09 10:58"])
+    assert false in run.events_of("retraction")["event_ts"].tolist()
+    assert run.events_of("market_jump")["release_ts"].dropna().tolist() == [false - timedelta(minutes=2)]
+
+
 def test_days_hold_the_classical_figures(run, wide):
     returns = np.log(wide.loc["2024-12-10", "SPY"]).diff()
     day = run.days.loc["2024-12-10"]
