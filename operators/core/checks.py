@@ -39,11 +39,13 @@ def count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     return int(given)
 
 
-def fraction(name: str, value: Any) -> float:
-    """A number strictly between 0 and 1, such as a level or a quantile."""
+def fraction(name: str, value: Any, usual: float = 0.95) -> float:
+    """A number strictly between 0 and 1, such as a level or a quantile. The error suggests `usual`."""
     given = _scalar(value)
     if not 0 < given < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95 for 95%, not {value!r:.60}")
+        raise ValueError(
+            f"{name} must lie between 0 and 1, such as {usual} for {usual:.0%}, not {value!r:.60}"
+        )
     return float(given)
 
 

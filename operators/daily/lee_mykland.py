@@ -46,7 +46,7 @@ def lee_mykland_test(
     alpha
         The chance of any false alarm in `span` bars.
     span
-        Default: the bars of a day, or all of flat returns.
+        The bars over which `alpha` holds. Default: the bars of a day, or all of flat returns.
 
     >>> returns = np.random.default_rng(0).normal(0, 0.001, (5, 78))
     >>> returns[3, 40] += 0.01
@@ -56,7 +56,7 @@ def lee_mykland_test(
 
     Lee and Mykland (2008), with pi/2 in the variance and so not in the bound.
     """
-    alpha = checks.fraction("alpha", alpha)
+    alpha = checks.fraction("alpha", alpha, 0.01)
     days, flat = read_days(returns)
     if window is None and flat:
         raise ValueError(

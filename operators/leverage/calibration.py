@@ -60,4 +60,4 @@ class Calibration(NamedTuple):
     def critical_value(self, level: float = 0.05) -> Floats:
         from scipy.special import stdtrit
 
-        return stdtrit(self.degrees, 1 - checks.fraction("level", level) / 2)
+        return stdtrit(self.degrees, 1 - checks.fraction("level", level, 0.05) / 2)

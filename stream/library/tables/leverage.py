@@ -49,7 +49,7 @@ class LeverageTables(TableBase):
         needed = ["symbol", "kind", "size", "variance_before", "variance_change", "volatility_p_value"]
         jumps = self._run.events_of("cojump").reindex(columns=needed).astype(dict.fromkeys(needed[2:], float))
         if discovery_rate is not None:
-            rate = checks.fraction("discovery_rate", discovery_rate)
+            rate = checks.fraction("discovery_rate", discovery_rate, 0.1)
             jumps = jumps.loc[q_values(jumps["volatility_p_value"]) <= rate]
         names = (
             [symbol]

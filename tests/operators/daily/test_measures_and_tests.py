@@ -122,3 +122,8 @@ def test_the_noise_test_keeps_its_level_under_jumps_and_changing_volatility():
     rng = np.random.default_rng(0)
     days = rng.normal(0, 1e-4 * np.linspace(0.3, 3, 1500), (600, 1500)) + 0.005 * (np.arange(1500) == 700)
     assert 0.02 < np.mean([daily.noise_test(day).p_value < 0.05 for day in days]) < 0.08
+
+
+def test_a_false_alarm_rate_in_percent_is_not_told_to_be_95_percent():
+    with pytest.raises(ValueError, match=r"such as 0\.01 for 1%"):
+        daily.lee_mykland_test(np.zeros((5, 78)), alpha=5)
