@@ -22,7 +22,7 @@ from .health import why_unready
 from .status import Status
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-_ALERT_TYPES = (*get_args(AlertType), "jump_warning_cleared", "retraction")
+_ALERT_TYPES = (*get_args(AlertType), "jump_warning_cleared", "retraction", "confirmation")
 _ROUTES = "/api/v1/status, /api/v1/estimates, /api/v1/alerts and /api/v1/alerts/ID"
 
 

@@ -30,6 +30,7 @@ _TYPES = (
     "volatility_jump_checked",
     "beta_break",
     "cojump",
+    "exclusion",
     "estimates",
     "inference",
     "factor_test",

@@ -119,6 +119,11 @@ def test_what_is_wrong_with_the_run_reaches_the_api_the_page_and_the_metrics(mon
     assert metrics["problem", "brokers", "critical"] == metrics["problem", "late_ticks", "warning"] == 1
 
 
+def test_confirmations_can_be_asked_for_and_exclusions_count_from_zero(monitor):
+    assert ask(monitor, "alerts?type=confirmation")["alerts"] == []
+    assert scrape(Services(settings(), monitor, Status()))["events_total", "exclusion"] == 0
+
+
 def test_a_standby_sends_callers_elsewhere_and_nothing_can_be_written():
     assert "ask the active monitor" in ask(None, "alerts", 503)["error"]
     assert statuses(Services(settings(), None, Status()), ("POST", "/api/v1/status", "localhost")) == [405]
