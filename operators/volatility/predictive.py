@@ -135,10 +135,6 @@ class ForwardReturns(Stateful):
                 if not np.isnan(row).all():
                     self._jumps.amend(time, **{f"close_{age}": row})
 
-    def regressions(self, width: int) -> PredictiveRegression:
-        """Shaped (horizons, symbols)."""
-        return predictive_regression(*self.sample(width)[:2])
-
     def sample(self, width: int) -> tuple[Floats, Floats, Ints]:
         """The sizes, the forward returns shaped (jumps, horizons, symbols), and the jumps' sessions."""
         closes = np.stack([self._jumps.per_symbol(f"close_{age}", width) for age in (0, *self.horizons)], 1)

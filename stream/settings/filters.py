@@ -2,14 +2,13 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from .base import Section
 
 Reason = Literal["not_a_trade", "corrected", "special_condition", "unfinished", "filtered"]
-REASONS: tuple[str, ...] = get_args(Reason)
 
 _WHOLE = re.compile(r"[+-]?\d{1,18}(\.0*)?", re.ASCII)
 _IN_A_LIST = re.compile(r"[^\s,;\[\]{}'\"]+")

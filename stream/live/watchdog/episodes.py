@@ -65,7 +65,7 @@ class Episodes:
                 waited = findings.waited and key == BLIND
                 episode.level = self._patience if waited else min(episode.level + elapsed, self._patience)
                 episode.seen_at = now
-                notices.append(self._announce(key, episode, problems, now))
+                notices.append(self._announce(key, episode, problems))
             else:
                 episode.level = max(episode.level - elapsed, 0.0)
                 if key in self.open and now - episode.seen_at >= episode.hold:
@@ -83,7 +83,7 @@ class Episodes:
         title = f"{self._name} {what}"
         return make_notice(kind, severity, self._market, title, lines, follows, host=host, **fields)
 
-    def _announce(self, key: str, episode: _Episode, problems: Sequence[Problem], now: float) -> Alert | None:
+    def _announce(self, key: str, episode: _Episode, problems: Sequence[Problem]) -> Alert | None:
         new = [problem for problem in problems if problem.kind not in episode.told]
         if not new or episode.level < self._patience:
             return None

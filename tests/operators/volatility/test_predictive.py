@@ -78,7 +78,7 @@ class TestForwardReturns(Battery):
             operator.close_session(prices)
 
     def read(self, operator):
-        return operator.regressions(2)
+        return predictive_regression(*operator.sample(2)[:2])
 
     def test_it_equals_the_array_functions(self):
         days, sizes, closes = given = self.inputs(np.random.default_rng(2), 40)
