@@ -5,10 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..analyses.betas.hedge import MARKET_SIZE
 from .monitor import Monitor
-
-MARKET_JUMP = -0.01
-"""The jump for which profits are stated, as in the `next_jump_range` estimates."""
 
 
 class Holding(NamedTuple):
@@ -20,7 +18,7 @@ class Holding(NamedTuple):
     beta: float
     low: float
     high: float
-    """The 95% range of its profit at `MARKET_JUMP`."""
+    """The 95% range of its profit at `MARKET_SIZE`."""
     unpriced: Literal["missing", "stale"] | None
 
     @property
@@ -62,6 +60,6 @@ def totals(held: list[Holding]) -> dict[str, float]:
 
 def _next_jump_range(monitor: Monitor, symbol: str) -> tuple[float, float]:
     if symbol == monitor.settings.market:
-        return MARKET_JUMP, MARKET_JUMP
+        return MARKET_SIZE, MARKET_SIZE
     row = monitor.estimates.get(symbol, "next_jump_range")
     return (math.nan, math.nan) if row is None or row["low"] is None else (row["low"], row["high"])

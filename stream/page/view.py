@@ -6,8 +6,9 @@ import numpy as np
 import orjson
 
 from ...operators.core.arrays import Ints
+from ..analyses.betas.hedge import MARKET_SIZE
 from ..monitor.history.assets import COJUMP_KINDS
-from ..monitor.holdings import MARKET_JUMP, holdings, totals
+from ..monitor.holdings import holdings, totals
 from ..monitor.monitor import Monitor
 from ..times import DAY, SECOND
 from .estimates import EstimateTables
@@ -49,7 +50,7 @@ def positions_part(monitor: Monitor) -> dict[str, Any]:
     return {
         "holdings": [holding._asdict() | {"exposure": holding.exposure} for holding in held],
         **totals(held),
-        "market_jump": MARKET_JUMP,
+        "market_jump": MARKET_SIZE,
         "hedge": monitor.estimates.get(market, "book_hedge"),
         "range": monitor.estimates.get(market, "book_next_jump_range"),
     }

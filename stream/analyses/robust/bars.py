@@ -7,14 +7,21 @@ import numpy as np
 
 from ....operators.robust.sample import RobustSample
 from ....operators.robust.spot import bar_moments
+from ...engine.grid import Grid
 from ...engine.interfaces import MARKET, Analysis, Bar, Panel
 from ...engine.output import Job, Output
+from ...settings import Settings
 from ...times import HOUR
 from ..exclusions import LOOKBACK, faults
 from ..waiting import WaitingJumps
 from .reporting import Reporter, simulate_intervals
 
 MAX_JUMPS = 500
+
+
+def spot_bars(settings: Settings, grid: Grid) -> int:
+    """The bars in the spot variance on each side of a jump: by default an hour's, within limits."""
+    return settings.robust.spot_bars or min(max(HOUR // grid.interval, 24), 240)
 
 
 class RobustBetas(Analysis):
@@ -30,7 +37,7 @@ class RobustBetas(Analysis):
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
-        self.spot_bars = panel.settings.robust.spot_bars or min(max(HOUR // panel.grid.interval, 24), 240)
+        self.spot_bars = spot_bars(panel.settings, panel.grid)
         self.lookback = max(self.spot_bars + 1, LOOKBACK)
         self._sample = RobustSample(panel.settings.horizon, MAX_JUMPS, kinds=1)
         self._reporter = Reporter(panel, self.name, None)

@@ -11,6 +11,7 @@ import pandas as pd
 from ....operators.core import checks
 from ....operators.core.arrays import Floats
 from ....operators.robust import RobustFit, preaveraged_beta, robust_beta
+from ...analyses.robust.bars import spot_bars
 from ...engine.rule import threshold_multiplier
 from ...errors import InputError
 from ...times import MINUTE
@@ -162,7 +163,7 @@ class RobustTables(TableBase):
         jumps = (
             bars.jumps if multiplier is None else bars.beyond(multiplier * self._grid.bars_per_session**0.01)
         )
-        spot = own.spot_bars or int(np.clip(60 * MINUTE // self._grid.interval, 24, 240))
+        spot = spot_bars(self._settings, self._grid)
         return robust_beta(market, asset, jumps=jumps, spot_window=spot, **shared)
 
 

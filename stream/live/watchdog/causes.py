@@ -8,6 +8,7 @@ from ...alerts.quantities import span
 from ...engine.feed_watch import FeedWatch
 from ...engine.grid import Grid, Segment
 from ...engine.interfaces import MARKET
+from ...engine.rule import make_detector
 from ...monitor.monitor import Monitor
 from ...observe.status import Problem, Status
 from ...phrases import listed
@@ -162,7 +163,7 @@ def _cold_start(monitor: Monitor | None) -> Problem | None:
     panel, missing = monitor.engine.panel, []
     history = panel.panel.history
     if not (history.count and history.window(history.count - 1, history.count).sd.item(MARKET) > 0):
-        bars = monitor.settings.detection.warm_up_bars or min(60, monitor.engine.grid.bars_per_session)
+        bars = make_detector(monitor.settings, monitor.engine.grid).warm_up
         missing.append(f"jumps cannot alert until the market has had {bars} bars with a price")
     if math.isnan(panel.typical_day()):
         missing.append("large moves cannot alert until its typical day is known")
