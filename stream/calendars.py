@@ -133,7 +133,7 @@ class Calendar:
             return None
         return (
             f"the calendar {self.name} {'ended' if today > self.ends else 'ends'} on {self.ends}; after that "
-            "day every usual weekday counts as a session with the usual hours: upgrade exchange_calendars, "
+            "day every usual weekday counts as a session with the usual hours: upgrade exchange-calendars, "
             "or list the holidays in closed_days"
         )
 

@@ -101,7 +101,7 @@ def _judge_hours(times: Ints, settings: Settings) -> Finding:
     share = sum(calendar.period_at(ts) is not None for ts in shown) / len(shown)
     text = (
         f"{share:.0%} of the ticks of {settings.market}, from {format_time(shown[0])} to "
-        f"{format_time(int(times.max()))}, are in a regular session of {settings.calendar}"
+        f"{format_time(int(times.max()))}, are within the hours of {settings.calendar}"
     )
     if share >= 0.5:
         return Finding("ok", "calendar", text)

@@ -63,7 +63,7 @@ class ReplayConsole:
         alerts = summary["alerts"]
         rate = "n/a" if alerts["pages_per_year"] is None else f"{alerts['pages_per_year']:,.1f}"
         counts = (f"{alerts[severity]:,}" for severity in ("critical", "warning", "info"))
-        self._show_table(["pages", "warnings", "notes", "pages a year"], [[*counts, rate]])
+        self._show_table(["pages", "warnings", "info", "pages a year"], [[*counts, rate]])
         detection = summary["detection"]
         if 2 * detection["missing_bars"] > detection["bars"]:
             self.say(

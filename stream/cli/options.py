@@ -38,16 +38,22 @@ Threshold = Annotated[
     float | None,
     text_option("NUMBER", "Standard deviations that make a jump. Default: 7 on bars up to 1m, else 5."),
 ]
-Positions = Annotated[str | None, text_option("FILE", "A CSV of symbol, notional: the book to report on.")]
+Positions = Annotated[
+    str | None, text_option("FILE", "The book to watch: a CSV of symbol, and notional or quantity.")
+]
 Announcements = Annotated[str | None, text_option("FILE", "Times of scheduled news, one a line.")]
 Characteristics = Annotated[
     str | None, text_option("FILE", "A CSV of symbol and numeric columns to regress the DLE on.")
 ]
 Brokers = Annotated[str | None, text_option("HOST:PORT", "Kafka brokers, separated by commas.")]
-Topic = Annotated[str | None, text_option("NAME", "The topic of ticks. Default: ticks.")]
-Port = Annotated[int | None, text_option("PORT", "The port of the page and /metrics.")]
+Topic = Annotated[
+    str | None, text_option("NAME", "The topic of ticks; several with commas or a *. Default: ticks.")
+]
+Port = Annotated[int | None, text_option("PORT", "The port of the page, the API and /metrics.")]
 Host = Annotated[str | None, text_option("ADDRESS", "The address to serve on. Default: 127.0.0.1.")]
-Out = Annotated[Path | None, text_option("DIR", "The folder for events, estimates, summary and report.")]
+Out = Annotated[
+    Path | None, text_option("DIR", "The folder for events, alerts, estimates, summary and report.")
+]
 StateFolder = Annotated[Path | None, text_option("DIR", "The folder for checkpoints, to carry on from.")]
 TapePaths = Annotated[
     list[str], typer.Argument(metavar="TAPE...", help="Files, folders or globs; - is standard input.")

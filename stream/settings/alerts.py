@@ -96,7 +96,7 @@ class AlertSettings(Section):
     """Leave out moves of fewer standard deviations."""
 
     symbols: Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)] = ()
-    """Report the jumps of these symbols beside the holdings, and only their beta breaks and cojumps."""
+    """Symbols whose `asset_jump` alerts, as a holding's does. It also limits beta breaks and cojumps."""
 
     follow_ups: bool = False
     """Also send a volatility jump that belongs to a market event already reported, at severity info."""
@@ -117,7 +117,7 @@ class AlertSettings(Section):
     """Alerts kept for a sink that is down. Beyond this the oldest of the least severe is dropped."""
 
     blind_after: Duration = Field(default=30 * SECOND, ge=SECOND, le=HOUR)
-    """The watchdog's patience: a monitor that cannot page for this long, or half as long again, says so."""
+    """How long a monitor may be unable to page before it says so. Some causes take half as long again."""
 
     heartbeat: Annotated[SecretStr, AfterValidator(_check_url)] | None = None
     """An outside URL that gets a POST every `blind_after` while the monitor can page."""

@@ -41,7 +41,7 @@ class BetaSettings(Section):
     """Times, or tables of `time`, `until` and `symbol`, to keep out of the betas, earlier jumps included."""
 
     positions: dict[str, _Notional] = Field(default_factory=dict)
-    """The book: notional by symbol, negative if short. Or the path of a CSV file of symbol, notional."""
+    """The book: notional by symbol, negative if short. Or the path of a file of positions."""
 
     quantities: dict[str, _Notional] = Field(default_factory=dict)
     """More of the book: units by symbol, which are marked to the latest price."""

@@ -106,11 +106,11 @@ class Episodes:
         what = (
             f"reaches {key.removeprefix(SINK)} again"
             if key.startswith(SINK)
-            else f"is over its {key} problem"
+            else f"no longer has the problem {key}"
         )
         if key == BLIND:
-            what = "can page again" if trading else "is no longer missing a market"
-            lines += [] if trading else ["The market is closed. The feed is checked again at the open."]
+            what = "can page again" if trading else "has nothing to watch while the market is closed"
+            lines += [] if trading else ["The feed is checked again at the open."]
         notice = self.notice("monitor_recovered", "info", what, lines, key, episode=key, clears=severity)
         self.open = {name: value for name, value in self.open.items() if name != key}
         self._episodes[key] = _Episode(ended=now)
