@@ -64,10 +64,12 @@ class JumpRegression:
 
     @property
     def standard_error(self) -> Floats:
+        """The standard error of `beta`, if it is constant."""
         return self._fit.betas.error
 
     @property
     def unweighted_beta(self) -> Floats:
+        """The least-squares jump beta, which weighs every jump alike."""
         return unweighted_betas(self._sample).value
 
     @property
@@ -87,7 +89,7 @@ class JumpRegression:
 
     @property
     def p_value(self) -> Floats:
-        """Of the test that the jump beta is constant."""
+        """The p-value of the test that the jump beta is constant."""
         return self._test.p_value
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:

@@ -66,7 +66,7 @@ class JumpFactorModel(Stateful):
 
     @property
     def times(self) -> Ints:
-        """Of the jumps kept, oldest first."""
+        """The times of the jumps kept, oldest first."""
         return self._jumps.times
 
     def update(

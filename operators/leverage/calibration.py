@@ -19,7 +19,10 @@ FEWEST_DEGREES = 2.0
 
 
 class Calibration(NamedTuple):
-    """The probes' statistics, as numbers or as arrays over symbols. The default is the paper's model."""
+    """The distribution of the volatility-jump statistic at probes, which are times when nothing jumped.
+
+    The fields are numbers, or arrays over symbols. The default is the paper's model.
+    """
 
     mean: ArrayLike = 0.0
     mean_square: ArrayLike = 1.0
@@ -35,6 +38,7 @@ class Calibration(NamedTuple):
 
     @property
     def calibrated(self) -> Bools:
+        """Whether it rests on probes, and is not the default."""
         return np.isfinite(self.degrees)
 
     def variance_of_sum(self, weights: Floats, squared_weights: Floats) -> Floats:
@@ -49,15 +53,17 @@ class Calibration(NamedTuple):
         )
 
     def volatility_p_value(self, z: ArrayLike) -> Floats:
+        """The p-value of a volatility-jump statistic, scaled by the probes' root mean square."""
         return self.p_value(z / np.sqrt(self.mean_square))
 
     def p_value(self, scaled: ArrayLike) -> Floats:
-        """Two-sided, from Student's t: the scale is itself estimated, at first from few probes."""
+        """The two-sided p-value of a scaled statistic. It is Student's, since the scale is estimated."""
         from scipy.special import stdtr
 
         return 2 * stdtr(self.degrees, -np.abs(scaled))
 
     def critical_value(self, level: float = 0.05) -> Floats:
+        """The size beyond which a scaled statistic rejects, at the significance `level`."""
         from scipy.special import stdtrit
 
         return stdtrit(self.degrees, 1 - checks.fraction("level", level, 0.05) / 2)

@@ -51,7 +51,7 @@ class Cojump(NamedTuple):
 
     @property
     def volatility_p_value(self) -> float:
-        """Of the test that the spot variance did not jump."""
+        """The p-value of the test that the spot variance did not jump."""
         return float(self.calibration.volatility_p_value(self.measured.volatility_z))
 
 

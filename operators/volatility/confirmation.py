@@ -26,11 +26,11 @@ class VarianceCheck:
 
     @property
     def confirmed(self) -> bool | None:
-        """At the 5% level; None if it could not be told."""
+        """Whether the variance changed, at the 5% level; None if it could not be told."""
         return None if self.test.reason else self.test.p_value < 0.05
 
     def size(self, units: Units = "log") -> float:
-        """After minus before; NaN if it could not be told."""
+        """The variance after less that before, in `units`; NaN if it could not be told."""
         checks.choice("units", units, get_args(Units))
         convert = {"log": math.log, "sd": math.sqrt, "variance": float}[units]
         return math.nan if self.test.reason else convert(self.variance_after) - convert(self.variance_before)

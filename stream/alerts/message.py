@@ -39,7 +39,7 @@ class Message:
 
 
 def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, external_url: str | None = None) -> Message:
-    """Done at each try, since an alert grows old while its sink is down."""
+    """Put an alert in words. This is done at each try, since an alert grows old while its sink is down."""
     events = alert["events"]
     first = events[0]
     if first["type"] in NOTICES:  # One that still waits still holds, so it is never old.

@@ -39,7 +39,7 @@ class Outbox:
         self.waiting: dict[str, Alert] = {}
         self.sent = self.failures = self.dropped = 0
         self.failure: Failure | None = None
-        """Of the latest post."""
+        """Why the latest post failed, if it did."""
         self.outage: Failure | None = None
         """The same, but an alert that was refused before says nothing by being refused again."""
         self._settings, self._zone = settings, zone

@@ -56,6 +56,7 @@ class Ticks:
 
     @classmethod
     def empty(cls) -> "Ticks":
+        """A batch of no ticks."""
         return cls.from_columns([], [], [])
 
     def __post_init__(self) -> None:

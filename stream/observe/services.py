@@ -106,7 +106,7 @@ class Services(Stateful):
 
     @property
     def sink_outages(self) -> dict[str, Failure]:
-        """By sink, why the alerts that wait for it do."""
+        """The failure of each sink that has alerts waiting."""
         return {name: box.outage for name, box in self._alerts.outboxes.items() if box.outage and box.waiting}
 
     @property

@@ -17,7 +17,10 @@ def alerts_version(monitor: Monitor) -> int:
 
 
 def latest_alerts(monitor: Monitor) -> list[Webhook]:
-    """In the order sent. `retracted` is "wholly", "partly" or None; `retracted_by` names the retractions."""
+    """The latest alerts, in the order sent.
+
+    `retracted` is "wholly", "partly" or None, and `retracted_by` names the retractions.
+    """
     alerts = [orjson.loads(line) for line in monitor.alerts.recent()]
     retractions = {
         event["retracts"]: alert["id"]

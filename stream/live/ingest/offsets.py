@@ -20,7 +20,7 @@ class SavedOffset(NamedTuple):
     """Of the last record read."""
 
     async def is_foreign(self, consumer: AIOKafkaConsumer, topic_partition: TopicPartition) -> bool:
-        """Whether another record now lies where the last one read did. `place` is assigned, and paused."""
+        """Whether another record now lies where the last one read did. The partition must be paused."""
         if not 0 <= self.last_offset < (await consumer.end_offsets([topic_partition]))[topic_partition]:
             return False
         consumer.seek(topic_partition, self.last_offset)

@@ -49,7 +49,7 @@ class _PartitionState:
     report: dict[str, Any] = field(default_factory=dict)
     """Of the worker's latest message."""
     tail: list[np.ndarray] = field(default_factory=list)
-    """The messages of its latest provisional message, unless ticks have come since."""
+    """The records of its latest provisional message, unless ticks have come since."""
     tail_is_whole: bool = False
 
 

@@ -21,7 +21,7 @@ _BUSY = 15 * SECOND
 
 
 class Findings(NamedTuple):
-    """One look at the monitor."""
+    """The problems that one look at the monitor found."""
 
     problems: tuple[Problem, ...] = ()
     waited: bool = False
