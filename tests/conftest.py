@@ -3,13 +3,24 @@ import os
 import pytest
 
 from tests.kafka import kafka  # noqa: F401
+from tests.support import NO_TAPE
+
+
+def _refuse_a_skip_in_ci(report):
+    """In CI a skip would hide a missing broker, browser or tape. CI_WITHOUT_TAPES=true excuses the tapes."""
+    if report.skipped and os.environ.get("CI"):
+        reason = report.longrepr[-1]
+        if not (os.environ.get("CI_WITHOUT_TAPES") == "true" and NO_TAPE in reason):
+            report.outcome = "failed"
+            report.longrepr = f"skipped in CI: {reason}"
+    return report
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """In CI a skip would hide a missing broker, browser or tape."""
-    report = yield
-    if report.skipped and os.environ.get("CI"):
-        report.outcome = "failed"
-        report.longrepr = f"skipped in CI: {report.longrepr[-1]}"
-    return report
+    return _refuse_a_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _refuse_a_skip_in_ci((yield))

@@ -18,6 +18,7 @@ from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.times import DAY, parse_time
 
 TAPES = Path(__file__).parents[2] / "shared" / "tapes"
+NO_TAPE = "a real tape is absent"
 JUMPWATCH = [sys.executable, "-m", "jumpwatch.stream.cli"]
 
 
@@ -25,7 +26,7 @@ def real_tape(name):
     """The path of a real tape, given with or without `.parquet`. Skips the test if it is absent."""
     path = TAPES / (name if "." in name else f"{name}.parquet")
     if not path.exists():
-        pytest.skip(f"the real tape {path.name} is not in {TAPES}")
+        pytest.skip(f"{NO_TAPE}: {path.name} is not in {TAPES}")
     return path
 
 
