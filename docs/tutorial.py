@@ -9,8 +9,8 @@
 # %% [markdown]
 # # Market jumps in a notebook
 #
-# This file is a notebook kept as text. It needs `pip install 'jumpwatch[plot]'`. To open it in Jupyter, run
-# `jupytext --to ipynb tutorial.py`.
+# This file is a notebook kept as text. It needs `pip install '.[plot]' jupytext` in the checkout. To
+# open it in Jupyter, run `jupytext --to ipynb tutorial.py`.
 #
 # ## Prices
 #
