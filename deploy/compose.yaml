@@ -56,7 +56,7 @@ services:
     environment:
       JUMPWATCH_KAFKA_BROKERS: kafka:19092
       JUMPWATCH_ALERTS_ALERTMANAGER: http://alertmanager:9093
-      JUMPWATCH_ALERTS_PAGE_URL: http://127.0.0.1:8642
+      JUMPWATCH_ALERTS_EXTERNAL_URL: http://127.0.0.1:8642
       JUMPWATCH_SERVER_LOG_FORMAT: json
       # For the demo feed, which trades round the clock. Remove it with that service.
       JUMPWATCH_CALENDAR: 24/7
