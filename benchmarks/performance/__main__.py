@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 CASES = ("replay", "live", "feeds", "workers", "simulations", "latency", "startup", "sweep", "scaling")
-CASES += ("memory", "checkpoint")
+CASES += ("memory", "checkpoint", "pages")
 
 
 def main():

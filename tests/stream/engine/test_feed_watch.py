@@ -125,4 +125,4 @@ def test_a_calendar_that_ends_says_so_once_before_and_once_after_and_ticks_still
 @pytest.mark.parametrize(("calendar", "warns"), [("XSHG", True), ("XNYS", False), ("24/7", False)])
 def test_the_warning_at_start_up(calendar, warns):
     warning = calendar_warning(Settings(calendar=calendar), date(2090, 1, 1))
-    assert ("upgrade exchange_calendars" in str(warning)) == warns
+    assert ("upgrade exchange-calendars" in str(warning)) == warns

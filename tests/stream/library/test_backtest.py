@@ -83,8 +83,9 @@ def test_a_retracted_jump_is_an_event_but_not_a_jump(wide):
 def test_the_times_of_retractions_and_releases_are_zone_aware_too(wide):
     prices = wide.loc[:END, "SPY"].copy()
     prices[false := pd.Timestamp("2024-12-09 11:00", tz="America/New_York")] *= 1.03
+    assert false in jw.backtest(prices).events_of("retraction")["event_ts"].tolist()
+    # A release in its bar supports the print.
     run = jw.backtest(prices, announcements=["2024-12-09 10:58"])
-    assert false in run.events_of("retraction")["event_ts"].tolist()
     assert run.events_of("market_jump")["release_ts"].dropna().tolist() == [false - timedelta(minutes=2)]
 
 

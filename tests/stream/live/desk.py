@@ -30,8 +30,8 @@ class Move(NamedTuple):
 class LiveFeed(threading.Thread):
     """Four ticks a second of each symbol, after `history` bars of the market, which end the cold start.
 
-    Ticks wait while `flowing` is clear or Kafka does not take them. `clocks` maps a symbol to a
-    function that gives its ticks a wrong time.
+    Ticks wait while `flowing` is clear or Kafka does not take them, and a symbol's while it is in
+    `stalled`. `clocks` maps a symbol to a function that gives its ticks a wrong time.
     """
 
     def __init__(self, site, history):
@@ -43,6 +43,7 @@ class LiveFeed(threading.Thread):
         self._producers, self._ending = 0, False
         self.flowing, self.clocks, self.moves = threading.Event(), {}, []
         self.flowing.set()
+        self.stalled, self._unsent = (), {symbol: [] for symbol in SYMBOLS}
 
     def plant(self, size):
         """Move every price for good, from the next tick."""
@@ -86,12 +87,11 @@ class LiveFeed(threading.Thread):
             await asyncio.sleep(_STEP)
 
     def _tick(self, ts, number):
-        tick = {
-            "ts": ts,
-            "symbol": SYMBOLS[number],
-            "price": round(100 * np.exp(self._levels[number]).item(), 6),
-        }
-        self.send([orjson.dumps(tick)], SYMBOLS[number].encode())
+        symbol, price = SYMBOLS[number], round(100 * np.exp(self._levels[number]).item(), 6)
+        self._unsent[symbol].append(orjson.dumps({"ts": ts, "symbol": symbol, "price": price}))
+        if symbol not in self.stalled:
+            self.send(self._unsent[symbol], symbol.encode())
+            self._unsent[symbol].clear()
 
     async def _send(self):
         kafka = self._settings.kafka
