@@ -34,12 +34,12 @@ from .background import Background, in_time
 from .context import Context
 from .ingest.intake import Intake
 from .ingest.offsets import end_offsets
-from .ingest.setup import load_state, report_setup, without_sinks
+from .ingest.setup import has_sink, load_state, report_setup, without_sinks
 from .positions import PositionsFile
 from .split.panel import run_panel
 from .split.worker import TickWorker
 from .standalone import run_standalone
-from .troubles import watch_cluster
+from .troubles import wait_for_broker, watch_cluster
 from .watchdog.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -71,12 +71,19 @@ async def run_live(
         if folder:
             settings, saved = load_state(folder, settings)
             status.faults["checkpoint_damaged"] += folder.damaged
-        await check_broker(settings.kafka)
-        sources = await stack.enter_async_context(Sources(settings.kafka, names, status.role != "all"))
-        status.broker_reachable = True
-        intake = Intake(settings, status)
+        sources, intake = Sources(settings.kafka, names, status.role != "all"), Intake(settings, status)
         intake.dead_letters.discards = dry_run
-        await intake.check_registry()
+
+        async def connect() -> None:
+            await stack.enter_async_context(sources)
+            status.broker_reachable = True
+            await intake.check_registry()
+
+        # Where somebody counts on being paged, a failed start must reach them: it needs the watchdog first.
+        relied_on = has_sink(settings) and not until_caught_up
+        if not relied_on:
+            await check_broker(settings.kafka)
+            await connect()
         services = await stack.enter_async_context(Services(settings, None, status))
         out = make_folder(out) if out else None
         positions = positions or PositionsFile(settings)
@@ -98,6 +105,11 @@ async def run_live(
         await asyncio.to_thread(_warm_up, context)
         if status.role != "ticks":
             await stack.enter_async_context(Watchdog(context))
+        if relied_on:
+            if status.role == "all" and saved and "live" in saved:
+                services.inherit_notices(saved["live"]["delivery"]["services"])
+            await wait_for_broker(settings.kafka, status)
+            await connect()
         background = await stack.enter_async_context(Background())
         background.start(intake.dead_letters.run())
         background.start(watch_cluster(sources, status))

@@ -4,13 +4,16 @@ import asyncio
 import logging
 import time
 
+from ..errors import InputError
+from ..kafka.connection import check_broker
 from ..kafka.failures import Forbidden
 from ..kafka.sources import Sources
 from ..observe.status import Status
+from ..settings.kafka import KafkaSettings
 
 log = logging.getLogger(__name__)
 
-_LOST_AFTER = 5.0
+_LOST_AFTER, _RETRY_SECONDS = 5.0, 2.0
 # Seconds. Kafka replaces a broker that has died in about ten, and that is no trouble.
 STALLED_AFTER = 15.0
 
@@ -33,6 +36,19 @@ class Trouble:
             if self._troubles.get(self._kind) == self.text:
                 del self._troubles[self._kind]
         self.text = text
+
+
+async def wait_for_broker(kafka: KafkaSettings, status: Status) -> None:
+    """Return once a broker answers. Until then, the cause is a trouble."""
+    trouble = Trouble(status, "brokers")
+    while True:
+        try:
+            await check_broker(kafka)
+        except InputError as error:
+            trouble.set(str(error))
+            await asyncio.sleep(_RETRY_SECONDS)
+        else:
+            return trouble.set(None)
 
 
 async def watch_cluster(sources: Sources, status: Status) -> None:

@@ -120,9 +120,14 @@ class Services(Stateful):
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
-        if watchdog := state.get("watchdog"):  # Format version 1 kept none.
-            if watchdog["market"]["ts"] > self.status.market.ts:
-                self.status.market.set_state(watchdog["market"])
+        # Format version 1 kept no watchdog.
+        if (watchdog := state.get("watchdog")) and watchdog["market"]["ts"] > self.status.market.ts:
+            self.status.market.set_state(watchdog["market"])
+        self.inherit_notices(state)
+
+    def inherit_notices(self, state: State) -> None:
+        """Owe the all-clears of the process that saved `state`."""
+        if watchdog := state.get("watchdog"):
             self.status.inherited_notices.append(copy_plain(watchdog["open"]))
 
     def publish(self, events: Sequence[Event]) -> None:

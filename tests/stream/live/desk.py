@@ -125,7 +125,8 @@ class Desk(Site):
     def page_for(self, move):
         """The first page that tells of a planted move; None if none.
 
-        It is about the move's own bar, or about a step that holds this move and no later one.
+        It is about the move's own bar, or about a step that holds this move and no later one. Late ticks
+        are judged by the median of three, so there the step may begin one tick after the move.
         """
         interval = self.settings().interval
         later = [other.ts for other in self.live.moves if other.ts > move.ts]
@@ -133,6 +134,7 @@ class Desk(Site):
             for event in post.body["events"]:
                 if event["type"].startswith("market_") and event["size"] * move.size > 0:
                     since, end = parse_time(event["since"]), parse_time(event["ts"])
+                    since -= int(2 * _STEP * SECOND) if event.get("late") else 0
                     alone = not any(ts <= end - interval for ts in later)
                     if end >= move.ts and (end - move.ts <= interval or (since < move.ts and alone)):
                         return post

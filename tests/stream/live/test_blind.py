@@ -11,6 +11,7 @@ import orjson
 import pytest
 from aiokafka import AIOKafkaProducer
 
+from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.kafka.transactions import Fenced
 from tests.stream.alerts.receiver import Receiver
 from tests.stream.live.harness import make_ticks, wait_for
@@ -118,6 +119,14 @@ def test_a_cold_start_warns_and_a_dead_feed_pages_once(make_site, receiver, capl
     assert not [event for event in written if event["type"].startswith("monitor_")]
     assert "monitor_" not in (site.out / "alerts.jsonl").read_text()
     assert "s3cret" not in caplog.text
+
+
+def test_a_start_that_fails_is_announced(make_site, receiver):
+    site = make_site({"alerts.webhook": f"{receiver.url}/hook"})
+    with pytest.raises(InputError, match="absent"):
+        site.start({"kafka.topic": "absent"}).join()
+    [notice] = notices(receiver)
+    assert (notice["severity"], notice["events"][0]["causes"]) == ("critical", ["stopped"])
 
 
 def test_a_panel_tells_a_dead_feed_from_a_dead_worker(make_site, receiver):

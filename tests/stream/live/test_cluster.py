@@ -206,6 +206,14 @@ def test_no_process_ends_while_every_broker_is_down(cluster, desks):
             for run in range(len(desk.runs)):
                 desk.has("brokers", "no Kafka broker answers", run)
             wait_for(lambda desk=desk: desk.announced("brokers"))
+        # A process that starts now waits too, and says so itself.
+        for desk in desks:
+            desk.runs[-1].stop()
+            desk.webhook.posts.clear()
+            desk.restart_last()
+        for desk in desks:
+            desk.has("brokers", "cannot connect to Kafka")
+            wait_for(lambda desk=desk: desk.announced("brokers"))
     finally:
         cluster.mend()
     settle(desks)
