@@ -2,7 +2,7 @@
 
 import difflib
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache, cached_property
@@ -160,7 +160,7 @@ class Calendar:
     def trading_days(self, first: int, last: int) -> list[TradingDay]:
         """The same sessions, with their regular periods told from their extended hours."""
         since, until = to_datetime(first).date(), to_datetime(last).date()
-        listed = _listed(self.name, since - _MARGIN, until + _MARGIN)
+        listed = _listed_around(self.name, since - _MARGIN, until + _MARGIN)
         found: list[TradingDay] = []
         for day in sorted((listed.keys() | self._extra_days.keys()) - self._closed_days):
             if not since - _MARGIN <= day <= until:
@@ -270,6 +270,18 @@ def _usual_hours(name: str, zone: ZoneInfo) -> Periods:
         for day, (periods, _) in _listed(name, *_USUAL_YEAR).items()
     )
     return year.most_common(1)[0][0]
+
+
+_spans: defaultdict[str, set[tuple[date, date]]] = defaultdict(set)
+
+
+def _listed_around(name: str, first: date, last: date) -> dict[date, _Listed]:
+    """The exchange's sessions over these days at least."""
+    # Reading any span, however short, would hold up ticks for 0.2 s, so one that was read serves again.
+    known = (span for span in tuple(_spans[name]) if span[0] <= first and last <= span[1])
+    span = next(known, (first, last))
+    _spans[name].add(span)
+    return _listed(name, *span)
 
 
 @cache

@@ -117,3 +117,15 @@ def test_the_end_of_a_calendar_is_warned_of_a_month_ahead():
     assert f"ends on {calendar.ends}" in str(soon)
     assert f"ended on {calendar.ends}" in str(past)
     assert Calendar("XNYS").end_warning(date(2060, 1, 1)) is None
+
+
+def test_days_that_were_read_once_are_not_asked_of_the_exchange_again(monkeypatch):
+    import exchange_calendars
+
+    calendar, asked, read = Calendar("XLON"), [], exchange_calendars.get_calendar
+    calendar.sessions(parse_time("2011-01-01T00:00:00Z"), parse_time("2013-12-31T00:00:00Z"))
+    monkeypatch.setattr(exchange_calendars, "get_calendar", lambda *a, **k: asked.append(k) or read(*a, **k))
+    opens, closes = parse_time("2012-06-06T07:00:00Z"), parse_time("2012-06-06T15:30:00Z")
+    assert calendar.period_at(opens + 1) == (opens, closes)
+    assert calendar.period_at(parse_time("2012-06-05T10:00:00Z")) is None  # the Diamond Jubilee
+    assert not asked
