@@ -11,7 +11,7 @@ from jumpwatch.stream.engine.grid import Grid
 from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.settings import load_settings
 from jumpwatch.stream.state.binding import binding_settings, resume_settings
-from jumpwatch.stream.times import DAY, from_datetime, midnight_of, to_datetime
+from jumpwatch.stream.times import DAY, from_datetime, midnight_of, parse_time, to_datetime
 
 CHINA = {"calendar": "XSHG", "hours": ["21:00-23:00", "09:00-10:15", "10:30-11:30", "13:30-15:00"]}
 
