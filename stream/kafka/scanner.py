@@ -22,6 +22,7 @@ from .values import MILLISECOND, Instant, MalformedError, TimeReader, read_lengt
 _MOST_TOKENS, _MOST_SPELLINGS, _LESSONS_PER_BATCH = 1 << 18, 4096, 256
 _SHORTEST_TICK = 16
 _UNCONVERTED = orjson.OPT_PASSTHROUGH_SUBCLASS | orjson.OPT_PASSTHROUGH_DATETIME
+_PARTING = orjson.Fragment(b"\0")  # JSON holds no zero byte
 
 
 class Scanner:
@@ -144,13 +145,13 @@ class Scanner:
 
 def _as_json(messages: list[Any]) -> list[bytes]:
     """Empty for a message that holds what JSON cannot."""
-    texts, dumps = [], orjson.dumps
-    for message in messages:
-        try:
-            texts.append(dumps(message, _instant, _UNCONVERTED))
-        except orjson.JSONEncodeError:
-            texts.append(b"")
-    return texts
+    # In one call if it can be done, since orjson allocates some kilobytes for each result.
+    parted: list[Any] = [_PARTING] * (2 * len(messages) - 1)
+    parted[::2] = messages
+    try:
+        return orjson.dumps(parted, _instant, _UNCONVERTED)[1:-1].split(b",\0,")
+    except orjson.JSONEncodeError:
+        return [b""] if len(messages) == 1 else [_as_json([message])[0] for message in messages]
 
 
 def _instant(value: Any) -> orjson.Fragment:
