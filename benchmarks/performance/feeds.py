@@ -14,7 +14,7 @@ from tests.support import joined_ticks
 
 from .bench import PARTITIONS, SYMBOLS, leading, market, read_summary
 from .measure import NotMeasured, jumpwatch
-from .rates import Rate, add_rates, add_ratios
+from .rates import Rate, add_rates, add_ratios, best_of_three
 from .vendor_messages import AVRO, BAR_TEMPLATES, TEMPLATES, as_avro, as_json
 
 TITLE = "Vendors' messages"
@@ -27,20 +27,15 @@ def measure(bench, report):
     bench.warm()
     trades = _ticks(bench.scaled(_TICKS), days=1, step="1s")
     bars = _ticks(bench.scaled(_BARS), days=bench.scaled(5), step="1m")
-    fixed = _run(bench, "", _topic(bench, trades[: 10 * SYMBOLS], partial(as_json, TEMPLATES["flat"])))[
-        0
-    ].cost
+    fixed = _best(bench, "", _topic(bench, trades[: 10 * SYMBOLS], partial(as_json, TEMPLATES["flat"]))).cost
     report.note(f"{SYMBOLS} symbols, a tick a message. Start-up takes {fixed.cpu:.1f} CPU seconds.")
     for ticks, templates in ((trades, TEMPLATES), (bars, BAR_TEMPLATES)):
         rates, results = [], set()
         for name, template in templates.items():
             stopped = [json.dumps(message).encode() for message in SAMPLES.get(name, ())[:-1]]
             topic = _topic(bench, ticks, partial(as_json, template), stopped)
-            rate, estimates = _run(
-                bench, name, topic, f'[kafka.message]\npreset = "{name}"' * (name in SAMPLES)
-            )
-            rates.append(rate.without(fixed))
-            results.add(estimates)
+            config = f'[kafka.message]\npreset = "{name}"' if name in SAMPLES else ""
+            rates.append(_best(bench, name, topic, config, results).without(fixed))
         if len(results) > 1:
             raise NotMeasured("the same ticks gave different estimates in different shapes")
         add_rates(report, rates)
@@ -52,9 +47,11 @@ def _avro(bench, report, ticks, fixed):
     with Registry() as registry:
         topic = _topic(bench, ticks, partial(as_avro, registry.add("ticks-value", json.dumps(AVRO))))
         peer = "bare_loop.py", bench.kafka.address, topic[0], PARTITIONS, len(ticks), json.dumps(AVRO)
-        bare, _ = bench.peer(*peer, own_environment=False)
         config = f'[kafka.registry]\nurl = "{registry.url}"\nusername = "{LOGIN[0]}"\npassword = "{LOGIN[1]}"'
-        ours, _ = _run(bench, "Avro, framed", topic, config)
+        ours, bare = best_of_three(
+            lambda: _run(bench, "Avro, framed", topic, config, set()),
+            lambda: bench.peer(*peer, own_environment=False)[0],
+        )
     add_rates(report, [ours, ours.without(fixed), bare])
     add_ratios(report, [(ours.without(fixed), bare, 0.8)])
 
@@ -65,15 +62,22 @@ def _ticks(count, **scenario):
     return replace(ticks, ts=ticks.ts // 10**6 * 10**6, price=np.round(ticks.price, 4))
 
 
-def _run(bench, name, topic, config=""):
-    """The rate, and estimates.csv. The topic is deleted."""
+def _best(bench, name, topic, config="", results=None):
+    """The best rate. The topic is deleted."""
+    (rate,) = best_of_three(lambda: _run(bench, name, topic, config, set() if results is None else results))
+    bench.kafka.delete_topic(topic[0])
+    return rate
+
+
+def _run(bench, name, topic, config, results):
+    """The rate. The run's estimates.csv is added to `results`."""
     (topic, count), out = topic, bench.new_folder()
     (out / "config.toml").write_text(config)
     more = "--config", out / "config.toml", "--out", out, "--state-dir", out / "state", "--until-caught-up"
     cost = jumpwatch(*bench.run_arguments(topic), *more)
     read_summary(out, count)
-    bench.kafka.delete_topic(topic)
-    return Rate(name, count, cost), (out / "estimates.csv").read_bytes()
+    results.add((out / "estimates.csv").read_bytes())
+    return Rate(name, count, cost)
 
 
 def _topic(bench, ticks, encode, stopped=()):

@@ -5,7 +5,7 @@ from tests.support import joined_ticks
 
 from .bench import PARTITIONS, SYMBOLS, leading, market, read_summary
 from .measure import NotMeasured, jumpwatch
-from .rates import Rate, add_rates, add_ratios
+from .rates import Rate, add_rates, add_ratios, best_of_three
 
 TITLE = "Live, from Kafka"
 _SESSION_TICKS = SYMBOLS * 23_400
@@ -25,18 +25,18 @@ def single_ticks(bench):
 def measure(bench, report):
     bench.warm()
     topic, ticks = bench.once(single_ticks)
-    single = _run(bench, "jumpwatch run, 1 tick a message", topic, ticks)
-    wanted = min(bench.scaled(_BARE_TICKS), ticks)
-    bare, _ = bench.peer(
-        "bare_loop.py", bench.kafka.address, topic, PARTITIONS, wanted, own_environment=False
-    )
     arrays = bench.topic(session(bench.scaled(2 * _SESSION_TICKS), "500ms"), ticks_per_message=100)
-    hundred = _run(bench, "jumpwatch run, 100 ticks a message", *arrays)
-    fixed = _run(bench, "", *bench.topic(session(10 * SYMBOLS))).cost
+    few = bench.topic(session(10 * SYMBOLS))
+    loop = "bare_loop.py", bench.kafka.address, topic, PARTITIONS, min(bench.scaled(_BARE_TICKS), ticks)
+    single, bare, hundred, quix, (*_, fixed) = best_of_three(
+        lambda: _run(bench, "jumpwatch run, 1 tick a message", topic, ticks),
+        lambda: bench.peer(*loop, own_environment=False)[0],
+        lambda: _run(bench, "jumpwatch run, 100 ticks a message", *arrays),
+        lambda: _quix(bench, bench.scaled(_QUIX_TICKS)),
+        lambda: _run(bench, "", *few),
+    )
     report.note(f"{SYMBOLS} symbols, one session, {PARTITIONS} partitions. The broker's CPU is not counted.")
-    add_rates(report, [single, single.without(fixed), hundred, hundred.without(fixed), bare])
-    quix = _quix(bench, bench.scaled(_QUIX_TICKS))
-    add_rates(report, [quix])
+    add_rates(report, [single, single.without(fixed), hundred, hundred.without(fixed), bare, quix])
     add_ratios(report, [(single, bare, 1.1), (single, quix, 10), (hundred, bare, 3)])
 
 

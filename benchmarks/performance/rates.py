@@ -24,6 +24,12 @@ class Rate(NamedTuple):
         return Rate(f"{self.name}, less start-up", self.ticks, cost)
 
 
+def best_of_three(*runs):
+    """The cheapest `Rate` of each run. They take turns, since a shared machine's speed drifts."""
+    rounds = [[run() for run in runs] for _ in range(3)]
+    return [min(rates, key=lambda rate: rate.cost.cpu) for rates in zip(*rounds, strict=True)]
+
+
 def add_rates(report, rates):
     header = ["Program", "Ticks", "CPU s", "Wall s", "Ticks a CPU second", "Ticks a wall second"]
     rows = [

@@ -7,7 +7,7 @@ from jumpwatch.stream.tapes import open_tapes
 
 from .bench import SETTINGS, SYMBOLS, leading, market
 from .measure import Cost, NotMeasured
-from .rates import Rate, add_rates, add_ratios
+from .rates import Rate, add_rates, add_ratios, best_of_three
 
 TITLE = "Replay from Parquet"
 # These hold three jumps of each kind, the fewest that set every estimator to work.
@@ -18,14 +18,22 @@ _CSP_TICKS = 10_000_000
 def measure(bench, report):
     simulated = market(days=bench.scaled(_SESSIONS), step=_STEP, jumps=0.5, volatility_jumps=0.5)
     tape, ticks = bench.tape(simulated.batches())
-    cost, summary = bench.replay(tape, ticks)
-    fixed, _ = bench.replay(*bench.tape(leading(simulated.batches(), 10 * SYMBOLS)))
-    ours = Rate("jumpwatch replay", ticks, cost)
+    few, summary = bench.tape(leading(simulated.batches(), 10 * SYMBOLS)), {}
+
+    def replay():
+        cost, said = bench.replay(tape, ticks)
+        summary.update(said)
+        return Rate("jumpwatch replay", ticks, cost)
+
+    ours, arrow, (*_, fixed) = best_of_three(
+        replay,
+        lambda: bench.peer("arrow_read.py", tape, own_environment=False)[0],
+        lambda: Rate("", few[1], bench.replay(*few)[0]),
+    )
     report.note(
         f"{SYMBOLS} symbols, a tick each every {_STEP}, {simulated.scenario.days} sessions: "
-        f"{summary['events']}, {summary['simulations']['done']} simulations, {cost.memory:.0f} MB at most."
+        f"{summary['events']}, {summary['simulations']['done']} simulations, {ours.cost.memory:.0f} MB."
     )
-    arrow, _ = bench.peer("arrow_read.py", tape, own_environment=False)
     if arrow.ticks != ticks:
         raise NotMeasured(f"pyarrow read {arrow.ticks} of {ticks} ticks")
     add_rates(report, [ours, ours.without(fixed), arrow])
