@@ -14,6 +14,7 @@ from .schema import BadSchema, References, import_extra
 _MOST_VALUES = 10_000
 _LONGEST_DECIMAL = 32
 _MARK_BYTES = 8
+_MARK, _VALUE = "jumpwatch mark", "jumpwatch value"  # Avro allows no field such a name
 _RECORDS = ("record", "error")
 _MISMATCH = Fault("malformed", "the value does not fit its Avro schema")
 
@@ -77,14 +78,18 @@ class AvroSchema:
             items = self._read(stream, self._many)
         except Exception:
             return None
-        found = [item["value"] for item in items if item["mark"] == mark]
-        return found if len(found) == len(values) else None
+        found = [item for item in items if item.pop(_MARK) == mark]
+        if len(found) != len(values):
+            return None
+        return [item[_VALUE] for item in found] if found and _VALUE in found[0] else found
 
 
 def _array_of(schema: Any) -> Any:
-    mark = {"type": "fixed", "name": "_JumpwatchMark", "size": _MARK_BYTES}
-    fields = [{"name": "value", "type": schema}, {"name": "mark", "type": mark}]
-    return {"type": "array", "items": {"type": "record", "name": "_JumpwatchItem", "fields": fields}}
+    """An array of records that end in a mark. A value that is no record is put in one."""
+    if not isinstance(schema, dict) or schema["type"] != "record":
+        schema = {"type": "record", "name": "_JumpwatchItem", "fields": [{"name": _VALUE, "type": schema}]}
+    mark = {"name": _MARK, "type": {"type": "fixed", "name": "_JumpwatchMark", "size": _MARK_BYTES}}
+    return {"type": "array", "items": schema | {"fields": [*schema.get("fields", ()), mark]}}
 
 
 def _with_own_types(node: Any) -> Any:

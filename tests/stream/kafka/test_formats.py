@@ -219,6 +219,25 @@ def test_avro_values_are_read_together_only_if_each_ends_where_it_should(shift):
     assert schema.read_all([value, (2 * value)[:cut], (2 * value)[cut:]]) == (None if shift else [TICK] * 3)
 
 
+@pytest.mark.parametrize(
+    ("schema", "values"),
+    [
+        ({"type": "array", "items": "long"}, [[1, 2], [], [3]]),
+        (["null", "string"], ["SPY", None]),
+        ("double", [1.5, 2.0]),
+        (
+            {"type": "record", "name": "a.b", "fields": [{"name": "value", "type": "long"}]},
+            [{"value": 1}, {"value": 2}],
+        ),
+    ],
+)
+def test_avro_values_of_any_type_are_read_together(schema, values):
+    streams = [io.BytesIO() for _ in values]
+    for stream, value in zip(streams, values, strict=True):
+        fastavro.schemaless_writer(stream, schema, value)
+    assert AvroSchema(json.dumps(schema), {}).read_all([each.getvalue() for each in streams]) == values
+
+
 def test_the_scanner_alone_reads_avro_with_its_own_times(registry, monkeypatch):
     when = {"type": "long", "logicalType": "timestamp-micros"}
     schema = avro_record(
