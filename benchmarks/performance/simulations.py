@@ -78,7 +78,12 @@ def _compare(report, kind, rows, plain):
         for row in rows
         if (key := (row["symbol"], row["estimator"], row["region"])) in plain
     ]
-    bounded = [(ours, theirs) for ours, theirs in pairs if ours["low"] is not None]
+    # The simulated interval is that for a constant beta. Corrected OLS has none: its own is widened.
+    bounded = [
+        (ours | {"low": ours["constant_low"], "high": ours["constant_high"]}, theirs)
+        for ours, theirs in pairs
+        if ours.get("constant_low") is not None
+    ]
     widths = np.array([ours["high"] - ours["low"] for ours, _ in bounded])
     for field, most in (("value", 0.01), ("low", 0.2), ("high", 0.2)):
         gaps = [abs(ours[field] - theirs.get(field, ours[field])) for ours, theirs in bounded]

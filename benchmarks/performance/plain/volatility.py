@@ -24,6 +24,9 @@ def infer(payload, asset, counts):
     explained, rounded = product**2 / square, rounding[:, :, asset, None] * returns
     market_jump = np.log(square[:, 1] / returns[:, 1] * returns[:, 0] / square[:, 0])
     share, window, rows = 2 / returns, returns[..., 0].mean(), {}
+    kept = returns[..., 0]
+    kurtosis = kept * np.nansum(own**4, axis=2) / np.nansum(own**2, axis=2) ** 2
+    tails = np.maximum(((kurtosis - 1) / (3 * kept / (kept + 2) - 1)).mean(axis=1, keepdims=True), 1)
     for name, whole, common in zip(_NAMES, (total, total - explained), (explained, 0), strict=True):
         level = whole - rounded
         jump = np.log(level[:, 1] / returns[:, 1] * returns[:, 0] / level[:, 0])
@@ -36,9 +39,8 @@ def infer(payload, asset, counts):
         )
         slope = _descend(*sample, 0, corrected[:1], 1e-9)
         x, y, xx, xy, yy = sample
-        statistic = (
-            ((y - slope * x) ** 2 / (yy - 2 * slope * xy + slope**2 * xx)).sum() * (window - 2) / window
-        )
+        squares = (y - slope * x) ** 2 / (yy - 2 * slope * xy + slope**2 * xx)
+        statistic = (squares / tails).sum() * (window - 2) / window
         rows[name, "all"] = _basic_interval(damped) | {"p_value": chdtrc(len(jump) - 1, statistic)}
         rows[f"{name}_corrected_ols", "all"] = _basic_interval(corrected)
     return rows
