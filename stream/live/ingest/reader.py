@@ -1,6 +1,7 @@
 """Reading topics from offsets that the caller saves."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections import deque
@@ -108,13 +109,7 @@ class Reader:
         try:
             await self._consumer.start()
             skip_record_copies(self._consumer)
-            if isinstance(topic := self._topic, Sources):
-                places = topic.known
-            else:
-                while not (count := await partition_count(self._kafka, topic)):
-                    await asyncio.sleep(_WATCH_EVERY)  # One broker may be late to hear of a new topic.
-                places = {n: TopicPartition(topic, n) for n in range(count)}
-            await self._take_on({n: place for n, place in places.items() if n in (self._only or places)})
+            await self._begin()
         except BaseException as error:
             await stop(self._consumer)
             if lacking := forbidden(error, "Read", self._name):
@@ -261,6 +256,25 @@ class Reader:
         return {
             n: TopicPartition(self._topic, n) for n in self._consumer.partitions_for_topic(self._topic) or ()
         }
+
+    async def _begin(self) -> None:
+        """Take on the first partitions. Their topic may be made anew meanwhile, or their leader be lost."""
+        tried, patience = None, 0.0
+        while not self._is_assigned:
+            if isinstance(topic := self._topic, Sources):
+                places = topic.known
+            else:
+                while not (count := await partition_count(self._kafka, topic)):
+                    await asyncio.sleep(_WATCH_EVERY)  # One broker may be late to hear of a new topic.
+                places = {n: TopicPartition(topic, n) for n in range(count)}
+            if places != tried:
+                tried, self._partitions, self._gaps = places, {}, []
+            left = (places.keys() & set(self._only or places)) - self._partitions.keys()
+            patience = min(patience + _PATIENCE, 6 * _PATIENCE)  # A slow link must get through in the end.
+            # Whoever chose the partitions must hear that they cannot be read.
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(patience if self._only is None else None):
+                    await self._take_on({n: places[n] for n in sorted(left)})
 
     async def _take_on(self, added: Mapping[int, TopicPartition]) -> None:
         known = [each.topic_partition for number, each in self._partitions.items() if number not in added]

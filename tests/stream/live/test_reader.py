@@ -4,11 +4,14 @@ import asyncio
 
 import pytest
 
+from jumpwatch.stream.kafka.connection import ensure_topic, partition_count
+from jumpwatch.stream.kafka.sources import Sources
+from jumpwatch.stream.kafka.topics import TopicNames
 from jumpwatch.stream.live.ingest import reader as reading
 from jumpwatch.stream.live.ingest import watermarks
 from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.times import MINUTE
-from tests.stream.live.harness import messages
+from tests.stream.live.harness import messages, wait_for
 
 
 def test_after_a_break_in_the_brokers_answers_a_partition_is_watched_anew(make_site, monkeypatch):
@@ -45,3 +48,24 @@ def test_a_partition_paused_behind_an_empty_one_is_resumed(make_site, quiet, mon
     site.catch_up(role=roles[-1])
     site.assert_matches(quiet)
     assert paused == {0} or roles[-1] == "panel"  # A panel that starts late finds both level.
+
+
+def test_a_topic_made_anew_with_fewer_partitions_does_not_fail_a_reader_that_is_starting(make_site):
+    site = make_site(partitions=3)
+    settings = site.settings()
+
+    def make_anew():
+        site.kafka.delete_topic(site.topic)
+        wait_for(lambda: not asyncio.run(partition_count(settings.kafka, site.topic)))
+        asyncio.run(ensure_topic(settings.kafka, site.topic, 1))
+        site.kafka.produce(site.topic, [b"first"])
+
+    async def read():
+        async with Sources(settings.kafka, TopicNames(settings)) as sources:
+            await asyncio.to_thread(make_anew)
+            async with asyncio.timeout(30), reading.Reader(settings.kafka, sources, Status(), {}) as reader:
+                while not (batches := await reader.read()):
+                    pass
+                return list(reader.partitions), batches[0].records[0].value
+
+    assert asyncio.run(read()) == ([0], b"first")
