@@ -78,7 +78,7 @@ def _compare(report, kind, rows, plain):
         for row in rows
         if (key := (row["symbol"], row["estimator"], row["region"])) in plain
     ]
-    # The simulated interval is that for a constant beta. Corrected OLS has none: its own is widened.
+    # The simulated interval is that for a constant beta.
     bounded = [
         (ours | {"low": ours["constant_low"], "high": ours["constant_high"]}, theirs)
         for ours, theirs in pairs
@@ -90,5 +90,11 @@ def _compare(report, kind, rows, plain):
         report.check(f"{kind}: the largest gap in {field}, in widths", max(gaps / widths), high=most)
     ratios = [theirs["high"] - theirs["low"] for _, theirs in bounded] / widths
     report.check(f"{kind}: the median ratio of widths", np.median(ratios), 0.93, 1.07)
+    # Corrected OLS publishes only its widened interval, which must hold the simulated one.
+    widened = [pair for pair in pairs if pair[0]["low"] is not None and pair[0].get("constant_low") is None]
+    for field, sign, most in (("value", 0, 0.01), ("low", 1, 0.2), ("high", -1, 0.2)) if widened else ():
+        gaps = [(ours[field] - theirs[field]) / (theirs["high"] - theirs["low"]) for ours, theirs in widened]
+        worst = max(sign * gap if sign else abs(gap) for gap in gaps)
+        report.check(f"{kind}, widened: the largest gap in {field}, in widths", worst, high=most)
     if gaps := [abs(ours["p_value"] - theirs["p_value"]) for ours, theirs in pairs if "p_value" in theirs]:
         report.check(f"{kind}: the largest gap in a p-value", max(gaps), high=0.1)
