@@ -9,6 +9,7 @@ from collections.abc import Collection
 from typing import Any, Self, cast
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.client import ConnectionGroup
 from aiokafka.conn import AIOKafkaConnection, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
@@ -18,6 +19,8 @@ Address = tuple[str, int]
 _NEXT_AFTER, _ANSWER_SECONDS, _STOP_SECONDS = 0.2, 5.0, 2.0
 # A broker that is cut off from its cluster goes on answering with what it last knew.
 _CHANGE_EVERY = 10.0
+# By then every leader has heard that a broker was dropped, and has answered what only awaited its replica.
+_RESEND_AFTER = 1.0
 _OPTIONS = (
     "client_id",
     "ssl_context",
@@ -35,7 +38,8 @@ class Client(AIOKafkaClient):
     - asks for metadata on connections of their own, and asks the next broker too if one is slow;
     - never creates a topic by asking about it;
     - connects to one broker while another keeps it waiting;
-    - gives up its requests to a broker as soon as the cluster drops that broker.
+    - gives up its requests to a broker as soon as the cluster drops that broker;
+    - then sends again the writes that other brokers still hold: they may be waiting for that one.
     """
 
     @classmethod
@@ -49,6 +53,7 @@ class Client(AIOKafkaClient):
     def _prepare(self) -> None:
         self._lines: dict[Address, AIOKafkaConnection] = {}
         self._locks: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._writes: dict[int, ProduceRequest] = {}  # A producer has one in flight for each broker.
         self._answering: Address | None = None
         self._changed_at = time.monotonic()
         self._is_closed = False
@@ -79,8 +84,14 @@ class Client(AIOKafkaClient):
     async def send(self, node_id: Any, request: Any, **options: Any) -> Any:
         if self._is_closed:
             raise errors.IllegalStateError("the client is closed")  # Not retriable, so retries end.
-        answer: Any = await super().send(node_id, request, **options)
-        if isinstance(request, ProduceRequest) and answer:
+        if not isinstance(request, ProduceRequest):
+            return await super().send(node_id, request, **options)
+        self._writes[node_id] = request
+        try:
+            answer: Any = await super().send(node_id, request, **options)
+        finally:
+            self._writes.pop(node_id, None)
+        if answer:
             codes = (code for _, partitions in answer.topics for _, code, *_ in partitions)
             self.refusal = next(map(errors.for_code, filter(None, codes)), None)
         return answer
@@ -107,9 +118,22 @@ class Client(AIOKafkaClient):
         return True
 
     def _adopt(self, answer: Any) -> None:
+        before = self._nodes()
         self.cluster.update_metadata(answer)
         for (node, _), connection in list(self._conns.items()):
             if self.cluster.broker_metadata(node) is None and connection.connected():
+                connection.close()
+        if self._writes and before.keys() - self._nodes().keys():
+            self._loop.call_later(_RESEND_AFTER, self._resend, dict(self._writes))
+
+    def _resend(self, writes: dict[int, ProduceRequest]) -> None:
+        """Close the connections of those writes that are still unanswered, so that the producer retries.
+
+        A leader checks a transaction's write with its coordinator, and waits 30 s for one that hangs.
+        """
+        for node, request in writes.items():
+            connection = self._conns.get((node, ConnectionGroup.DEFAULT))
+            if self._writes.get(node) is request and connection and connection.connected():
                 connection.close()
 
     def _nodes(self) -> dict[Address | None, Any]:
