@@ -34,7 +34,9 @@ FOLLOWER = 3
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with running_cluster(tmp_path_factory.mktemp("cluster"), broker_session_timeout_ms=6000) as cluster:
+    # A commit that is on its way to a broker as it freezes waits for `request.timeout.ms`, 30 s by default.
+    timeouts = {"broker_session_timeout_ms": 6000, "request_timeout_ms": 10_000}
+    with running_cluster(tmp_path_factory.mktemp("cluster"), **timeouts) as cluster:
         yield cluster
 
 
