@@ -27,7 +27,8 @@ def measure(bench, report):
     bench.warm()
     trades = _ticks(bench.scaled(_TICKS), days=1, step="1s")
     bars = _ticks(bench.scaled(_BARS), days=bench.scaled(5), step="1m")
-    fixed = _best(bench, "", _topic(bench, trades[: 10 * SYMBOLS], partial(as_json, TEMPLATES["flat"]))).cost
+    few = _topic(bench, trades[: 10 * SYMBOLS], partial(as_json, TEMPLATES["flat"]))
+    fixed = _best(bench, "", few, "", set()).cost
     report.note(f"{SYMBOLS} symbols, a tick a message. Start-up takes {fixed.cpu:.1f} CPU seconds.")
     for ticks, templates in ((trades, TEMPLATES), (bars, BAR_TEMPLATES)):
         rates, results = [], set()
@@ -52,6 +53,7 @@ def _avro(bench, report, ticks, fixed):
             lambda: _run(bench, "Avro, framed", topic, config, set()),
             lambda: bench.peer(*peer, own_environment=False)[0],
         )
+    bench.kafka.delete_topic(topic[0])
     add_rates(report, [ours, ours.without(fixed), bare])
     add_ratios(report, [(ours.without(fixed), bare, 0.8)])
 
@@ -62,9 +64,9 @@ def _ticks(count, **scenario):
     return replace(ticks, ts=ticks.ts // 10**6 * 10**6, price=np.round(ticks.price, 4))
 
 
-def _best(bench, name, topic, config="", results=None):
+def _best(bench, name, topic, config, results):
     """The best rate. The topic is deleted."""
-    (rate,) = best_of_three(lambda: _run(bench, name, topic, config, set() if results is None else results))
+    (rate,) = best_of_three(lambda: _run(bench, name, topic, config, results))
     bench.kafka.delete_topic(topic[0])
     return rate
 
