@@ -1,1 +1,1 @@
-"""The speed and memory of the whole monitor, beside its peers. See docs/performance.md."""
+"""The speed and memory of the whole monitor, beside its peers. See benchmarks/results/performance.md."""

@@ -47,7 +47,7 @@ spec:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
-          # docs/performance.md has the sizing.
+          # benchmarks/results/performance.md has the sizing.
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 3Gi}
