@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BROKERS ?= 1
 
-.PHONY: demo test lint kafka kafka-stop
+.PHONY: demo test lint docs kafka kafka-stop
 
 demo: .venv/.installed
 	$(BIN)/jumpwatch demo
@@ -16,6 +16,12 @@ lint: .venv/.installed-dev
 	$(BIN)/pyright
 	@mkdir -p .venv/namespace/jumpwatch  # import-linter takes the two folders only as parts of a namespace
 	PYTHONPATH=.venv/namespace $(BIN)/lint-imports --no-cache
+
+# mkdocstrings reads the source without importing it, so it needs the folders where pyproject.toml installs them.
+docs: .venv/.installed-dev
+	@mkdir -p build/api/jumpwatch
+	@ln -sf ../../../stream/library/top/__init__.py ../../../stream ../../../operators build/api/jumpwatch/
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 kafka:
 	$(PYTHON) deploy/kafka/broker.py start --brokers $(BROKERS)

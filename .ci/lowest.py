@@ -16,9 +16,8 @@ TESTS = ["tests/test_dependencies.py", "tests/stream/observe/test_connections.py
 
 def pins() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [
-        each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group
-    ]
+    groups = project["optional-dependencies"]
+    extras = [each for name in groups if name not in ("dev", "docs") for each in groups[name]]
     return [re.sub(r">=([\w.]+)[^;]*", r"==\1", each) for each in [*project["dependencies"], *extras]]
 
 

@@ -17,19 +17,44 @@ EXAMPLES = {
 }
 
 
-def anchors(text):
-    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+def leads_somewhere(target, anchor):
+    if not (anchor and target.is_file()):
+        return target.exists()
+    prose = re.sub(r"```.*?```", "", target.read_text(), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_links_lead_somewhere():
-    broken = []
-    for page, text in PAGES.items():
-        for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
-            target = (page.parent / name).resolve() if name else page
-            if not target.exists() or (anchor and anchor not in anchors(PAGES[target])):
-                broken.append((page.name, name, anchor))
-    assert not broken
+def test_links_outside_the_site_lead_somewhere():
+    """`make docs` checks those under docs/."""
+    links = [
+        (page, name, anchor)
+        for page in [*ROOT.glob("*.md"), *ROOT.glob("benchmarks/results/*.md")]
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text())
+    ]
+    assert links
+    assert not [
+        (page.name, name, anchor)
+        for page, name, anchor in links
+        if not leads_somewhere(page.parent / name if name else page, anchor)
+    ]
+
+
+def test_pages_that_are_named_by_their_path_exist():
+    """In a message, a comment, a deployment's file or the manual itself."""
+    named = [
+        (path.relative_to(ROOT), name, anchor)
+        for folder in ("stream", "operators", "deploy", "benchmarks", "docs")
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+        for name, anchor in re.findall(
+            r"(?<![\w/])((?:docs|benchmarks)/[\w/-]+\.md)#?([\w-]*)", path.read_text(errors="replace")
+        )
+    ]
+    assert named
+    assert not [
+        (path, name, anchor) for path, name, anchor in named if not leads_somewhere(ROOT / name, anchor)
+    ]
 
 
 def test_every_setting_is_documented():

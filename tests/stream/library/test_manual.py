@@ -1,6 +1,5 @@
-"""The tutorial runs, and the API reference is current."""
+"""The tutorial runs."""
 
-import runpy
 from pathlib import Path
 
 import jupytext
@@ -17,9 +16,3 @@ def test_the_tutorial_runs_in_jupyter_and_draws(tmp_path):
     assert any("Backtest of SPY: 126 sessions" in data.get("text/html", "") for data in shown)
     assert "null:         the day had no jump" in "".join(data.get("text/plain", "") for data in shown)
     assert (tmp_path / "report.html").stat().st_size > 10_000
-
-
-def test_the_api_reference_is_current():
-    page = runpy.run_path(str(DOCS / "api.py"))["render"]()
-    assert "`backtest(prices, *, start=None" in page
-    assert (DOCS / "api.md").read_text() == page, "a docstring has changed; run python docs/api.py"
