@@ -85,6 +85,10 @@ class CojumpDetector(Stateful):
     What it finds for a symbol depends on that symbol's earlier ticks alone. Times are integers in any
     one unit, and positive.
 
+    With n price changes a session there are 3 sqrt(n) / ln n bins. A window one bin long starts every half
+    bin, and is flagged when its variance exceeds both neighbours' and 2 ln(bins) times the spot variance
+    before it. It is decided 1 to 1.5 bins after its jump. A symbol's memory grows about as n^0.75.
+
     Parameters
     ----------
     session_length

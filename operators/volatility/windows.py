@@ -109,6 +109,9 @@ def clean(
     """Take the time of day and price jumps out of windows shaped (..., bars) and (..., bars, assets).
 
     `profile` has one column, the market's, or one for each asset when the first asset is the market.
+    Where an asset's profile differs from the market's, the difference is taken out of its residual, so that
+    its price beta stays as it was. A market jump counts as a zero return for all, and an asset's own jump
+    is replaced by the move that the market implies.
     """
     both = ~np.isnan(assets) & ~np.isnan(market)[..., None]
     # A pair shares the market's factor, which leaves its price beta alone.

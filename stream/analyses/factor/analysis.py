@@ -1,4 +1,8 @@
-"""The factor test in the engine: it records each market jump and submits the job that tests it."""
+"""The factor test in the engine: it records each market jump and submits the job that tests it.
+
+A jump's bars are cut short at the close or at a gap in the market, and a second jump within them counts as
+part of the first. Over several bars an asset needs fresh prices only at both ends.
+"""
 
 from typing import Any, ClassVar
 

@@ -28,7 +28,8 @@ _SERIES = np.dtype(
 class Rolls(Stateful):
     """Scales a symbol's prices from each of its `rolls` on, so that they carry on from the last before it.
 
-    The true move between those two ticks is unknown, and counts as none.
+    The true move between those two ticks is unknown, and counts as none. So an asset that rolls in the bar
+    of a market jump, with under three prints in it, has no return there and is left out of that jump.
     """
 
     saved = ("_series",)
