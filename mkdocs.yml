@@ -93,6 +93,7 @@ nav:
       - terms.md
       - settings.md
       - events.md
+      - event-fields.md
       - json-api.md
       - api.md
       - architecture.md
