@@ -38,12 +38,14 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             extensions: [docs/docstrings.py]
-            filters: ["!^_", "!^saved$"]
+            filters: ["!^_", "!^saved$", "!^(Estimate|HypothesisTest)$"]  # the last two stand once, under core
             inherited_members: true
             merge_init_into_class: true
+            members_order: source
             separate_signature: true
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
