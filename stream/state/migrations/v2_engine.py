@@ -1,9 +1,12 @@
 """The changes to the engine, the alerts and the page's history from format version 1 to 2."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+from .bar_records import convert_sent_bars, convert_waiting_bars
 
 _FIVE_MINUTES = 300 * 10**9
 _PRICES = ("last", "median", "opening", "first", "settled")
@@ -22,16 +25,6 @@ def _widened_bars(old: np.ndarray) -> np.ndarray:
     for name in _BAR.names or ():
         new[name] = old[{"first": "last", "settled": "median"}.get(name, name)]
     return new
-
-
-def _widen_waiting_bars(waiting: dict[str, list[np.ndarray]]) -> None:
-    if "bars" in waiting:
-        waiting["bars"] = [_widened_bars(part) for part in waiting["bars"]]
-
-
-def _widen_sent_bars(message: list[Any]) -> None:
-    if "bars" in (records := message[1][2]):
-        records["bars"] = _widened_bars(records["bars"])
 
 
 def _screen(owner: dict[str, Any], closed: int) -> None:
@@ -54,14 +47,14 @@ def _screen(owner: dict[str, Any], closed: int) -> None:
 
 def _screen_warning(stage: dict[str, Any]) -> None:
     _screen(stage["_warning"], stage["_warning"]["_closed"][0])
-    _widen_waiting_bars(stage["_outbox"])
+    convert_waiting_bars(stage["_outbox"], _widened_bars)
 
 
 def _watch_large_moves(panel: dict[str, Any]) -> None:
     """Start the typical days from the bars in the history, and the market's moves from its last price."""
     closed, history = panel["closed"], panel["_history"]
     _screen(panel, closed)
-    _widen_waiting_bars(panel["_inbox"]["_waiting"])
+    convert_waiting_bars(panel["_inbox"]["_waiting"], _widened_bars)
     levels, returns = panel["_screen"]["check"]["_levels"], history["_values"][:, 1]
     steps = np.diff(np.unique(history["_ends"]))
     share = min(int(steps.min()) / _FIVE_MINUTES, 1.0) if len(steps) else 1.0
@@ -112,7 +105,7 @@ CHANGES: list[tuple[str, Callable[[Any], None]]] = [
     ("tick_stage", _rename_validator),
     ("tick_stage", _screen_warning),
     ("panel_stage", _watch_large_moves),
-    ("bar_message", _widen_sent_bars),
+    ("bar_message", partial(convert_sent_bars, convert=_widened_bars)),
     ("alerts", _retractable_alerts),
     ("settings", _regular_hours),
     ("panel_stage", _start_learning_quiet),

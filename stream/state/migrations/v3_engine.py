@@ -1,11 +1,13 @@
 """The changes to the engine from format version 2 to 3."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....operators.core.state import copy_plain
+from .bar_records import convert_sent_bars, convert_waiting_bars
 from .v2_prints import undo_print
 
 Piece = dict[str, Any]
@@ -32,16 +34,6 @@ def _widened_bars(old: np.ndarray) -> np.ndarray:
     return new
 
 
-def _widen_waiting_bars(waiting: dict[str, list[np.ndarray]]) -> None:
-    if "bars" in waiting:
-        waiting["bars"] = [_widened_bars(part) for part in waiting["bars"]]
-
-
-def _widen_sent_bars(message: list[Any]) -> None:
-    if "bars" in (records := message[1][2]):
-        records["bars"] = _widened_bars(records["bars"])
-
-
 def _name_screen(screen: Piece) -> Piece:
     screen["_end"], screen["_thin"] = screen.pop("_last")
     screen["_held"] = {column: _named("slot thin", place) for column, place in screen["_held"].items()}
@@ -58,7 +50,7 @@ def _rewinder(consumer: Piece, inherited: Piece | None = None) -> Piece:
 
 def _correct_in_tick_stage(stage: Piece) -> None:
     """The warning cannot go back to before a suspect print, so it does without that print."""
-    _widen_waiting_bars(stage["_outbox"])
+    convert_waiting_bars(stage["_outbox"], _widened_bars)
     stage["_rolls"] = {"_series": np.zeros(0, _SERIES)}
     warning = stage["_warning"]
     for suspect in list(warning["_screen"]["check"]["_suspects"]):
@@ -141,7 +133,7 @@ def _sent_events(panel: Piece) -> list[Piece]:
 def _correct_in_panel_stage(panel: Piece) -> None:
     """Put all that is computed from bars inside a rewinder. See `v2_prints` for what it inherits."""
     inherited = copy_plain(panel) if panel["_screen"]["check"]["_suspects"] else None
-    _widen_waiting_bars(panel["_inbox"]["_waiting"])
+    convert_waiting_bars(panel["_inbox"]["_waiting"], _widened_bars)
     panel["published"] = {"rows": [], "jobs": {}, "bars": _sent_events(panel)}
     _gather_book(panel)
     _drop_undoing(panel["analyses"])
@@ -161,6 +153,6 @@ def _know_published_rows(monitor: Piece) -> None:
 CHANGES: list[tuple[str, Callable[[Any], None]]] = [
     ("tick_stage", _correct_in_tick_stage),
     ("panel_stage", _correct_in_panel_stage),
-    ("bar_message", _widen_sent_bars),
+    ("bar_message", partial(convert_sent_bars, convert=_widened_bars)),
     ("monitor", _know_published_rows),
 ]
