@@ -1,11 +1,10 @@
-"""A portfolio: its move at a jump, and its exposure to the next."""
+"""A portfolio's exposure to the next jump."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Floats
 from ..core.jackknife import Jackknife
 from ..core.results import Estimate
 from ..core.state import Stateful
@@ -15,31 +14,6 @@ _FADE = 0.95
 _NORMAL_BOUND = 1.96
 # Notionals that differ by less are the same portfolio at new prices.
 _MARKING = 0.1
-# A bad print times a beta that another has spoilt must still give a finite sum.
-_LARGEST_MOVE = 100.0
-
-
-class PortfolioMove(NamedTuple):
-    """Profit in the positions' currency, over the positions that have both a beta and a return."""
-
-    expected: float
-    actual: float
-    covered: Bools
-
-
-def portfolio_move(notionals: Floats, betas: Floats, market: float, returns: Floats) -> PortfolioMove:
-    """What the portfolio should have made on the market's log return, and what it made on its own.
-
-    >>> move = portfolio_move(np.array([100.0, 50.0]), np.array([2.0, 1.0]), -0.01, np.array([-0.03, np.nan]))
-    >>> round(move.expected, 2), round(move.actual, 2)
-    (-1.98, -2.96)
-    """
-    covered = np.isfinite(betas + returns)
-    expected, actual = (
-        math.fsum((notionals * np.expm1(np.minimum(move, _LARGEST_MOVE)))[covered])
-        for move in (betas * market, returns)
-    )
-    return PortfolioMove(expected, actual, covered)
 
 
 def exposure_half_width(notionals: Floats, jackknife: Jackknife, fallback: Floats) -> float:

@@ -47,7 +47,7 @@ def story_of(alert: Alert) -> str:
     return alert["follows"] or alert["id"]
 
 
-class Report(TypedDict):
+class ReportedIn(TypedDict):
     """Where a standing event was reported."""
 
     type: str
@@ -68,9 +68,9 @@ class Reports(Stateful):
     """The latest events that were reported and still stand, by id."""
 
     def __init__(self) -> None:
-        self.by_id: dict[str, Report] = {}
+        self.by_id: dict[str, ReportedIn] = {}
 
-    def add(self, id: str, report: Report) -> None:
+    def add(self, id: str, report: ReportedIn) -> None:
         self.by_id[id] = report
         if len(self.by_id) > REMEMBERED:
             # The commonest type makes room, so that a flood of single names pushes out no page.

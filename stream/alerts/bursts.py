@@ -10,7 +10,7 @@ from ..events import Event
 _MOST_MOVES = 500
 
 
-class Move(TypedDict):
+class ReportedMove(TypedDict):
     """A `market_jump` or `market_move` that was reported."""
 
     id: str
@@ -27,7 +27,7 @@ class Move(TypedDict):
 
 
 class Verdict(NamedTuple):
-    move: Move
+    move: ReportedMove
     pages: bool
     after: str | None
     """The id of the move that paged less than a burst before it."""
@@ -43,9 +43,9 @@ class Burst(Stateful):
 
     def __init__(self, length: int) -> None:
         self._length = length
-        self._moves: list[Move] = []
+        self._moves: list[ReportedMove] = []
 
-    def add(self, move: Move) -> Verdict:
+    def add(self, move: ReportedMove) -> Verdict:
         if all(move["known_at"] - earlier["known_at"] > self._length for earlier in self._moves):
             self._moves = []
         self._moves = [*self._moves[1 - _MOST_MOVES :], move]
@@ -59,7 +59,7 @@ class Burst(Stateful):
 
         A large move pages unless it only repeats the jump that paged.
         """
-        page: Move | None = None
+        page: ReportedMove | None = None
         told = since = 0.0
         for move in self._moves:
             after = page["id"] if page and 0 <= move["known_at"] - page["known_at"] <= self._length else None
@@ -75,7 +75,7 @@ class Burst(Stateful):
             yield Verdict(move, pages, after)
 
 
-def _repeats(move: Move, page: Move) -> bool:
+def _repeats(move: ReportedMove, page: ReportedMove) -> bool:
     """Whether a large move is an earlier bar's jump over again: the same way, and little larger."""
     follows_jump = page["is_jump"] and page["known_at"] < move["known_at"]
     return follows_jump and not move.get("must_page", True) and 0 < move["size"] / page["size"] < DEEPER

@@ -14,8 +14,8 @@ from ..events import TYPES, Event, Severity, can_alert, known_at, rank
 from ..settings import Settings
 from ..settings.alerts import AlertSettings
 from ..times import SECOND, parse_time
-from .alert import Alert, Report, Reports, story_of
-from .bursts import Burst, Move
+from .alert import Alert, ReportedIn, Reports, story_of
+from .bursts import Burst, ReportedMove
 from .gathering import LARGEST_GROUP, Gathering
 
 MOVES = ("market_jump", "market_move", "book_move", "loss_limit")
@@ -259,7 +259,7 @@ class AlertPolicy(Stateful):
         pages, story = True, None
         if event["type"] in _OF_MARKET:
             is_jump, days = event["type"] == "market_jump", event.get("typical_days")
-            move = Move(
+            move = ReportedMove(
                 id=event["id"],
                 known_at=known_at(confirmation or event),
                 size=event["size"],
@@ -467,8 +467,8 @@ def _is_deep(move: Event) -> bool:
     return DEEPER * move.get("swing_days", move["typical_days"]) > LIMITS["day"]
 
 
-def _report(event: Event, story: str, alert: Alert | None, background: bool = False) -> Report:
-    return Report(
+def _report(event: Event, story: str, alert: Alert | None, background: bool = False) -> ReportedIn:
+    return ReportedIn(
         type="tick_jump" if event.get("basis") == "ticks" else event["type"],
         symbol=event.get("symbol"),
         ts=event["ts"],

@@ -14,7 +14,7 @@ class MeasuredJump(TypedDict):
     size: float
 
 
-class Cluster(TypedDict):
+class JumpCluster(TypedDict):
     """A jump of the market on the 5-second grid."""
 
     ts: str
@@ -205,7 +205,7 @@ class Estimates(Fields):
     """Counts the events of one batch; `Output.emit_rows` sets it."""
     jump: MeasuredJump | None = None
     """The jump that changed them."""
-    clusters: list[Cluster] | None = None
+    clusters: list[JumpCluster] | None = None
     """Pre-averaged betas only: the jumps that were just found on the 5-second grid."""
     units: str | None = None
     """Volatility betas only: the scale on which the variances are compared."""

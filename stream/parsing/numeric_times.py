@@ -25,14 +25,14 @@ _THOUSANDS = "[,. \xa0]"
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ExactNumbers:
     """Numbers held exactly: a whole part, which is -1 for a cell that is no number, and billionths."""
 
     whole: Ints
     billionths: Ints
 
     @classmethod
-    def parse(cls, column: pa.Array) -> "Numbers":
+    def parse(cls, column: pa.Array) -> "ExactNumbers":
         if pa.types.is_floating(column.type):
             values = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
             values = np.where((values >= 0) & (values < 9e18), values, -1)
@@ -81,7 +81,7 @@ def epoch_unit(value: int) -> str | None:
     return next((name for name, unit in UNITS.items() if _FIRST_EPOCH <= value * unit < LATEST), None)
 
 
-def epochs(numbers: Numbers, usual: str) -> Ints:
+def epochs(numbers: ExactNumbers, usual: str) -> Ints:
     """Read epoch times, each in the unit that its size implies: vendors change units between months."""
     ts = numbers.times(UNITS[usual], LATEST)
     if (ts < _FIRST_EPOCH).any():
@@ -90,7 +90,7 @@ def epochs(numbers: Numbers, usual: str) -> Ints:
     return np.where(ts < _FIRST_EPOCH, BAD, ts)
 
 
-def packed_digits(numbers: Numbers) -> int | None:
+def packed_digits(numbers: ExactNumbers) -> int | None:
     """How many digits follow the date, if the numbers are like 20240131 or 20240131093000."""
     after = len(str(numbers.usual)) - 8
     if after not in (0, 4, 6, 9):
@@ -101,7 +101,7 @@ def packed_digits(numbers: Numbers) -> int | None:
     return after if valid.mean() > 0.9 else None
 
 
-def packed_clock(numbers: Numbers, digits: int) -> Ints:
+def packed_clock(numbers: ExactNumbers, digits: int) -> Ints:
     """Times of day such as 935 (4 digits), 93500 (6) or 93500123 (9)."""
     scale = 10 ** max(digits - 6, 0)
     clock = numbers.whole * 100 if digits == 4 else numbers.whole // scale
@@ -109,12 +109,12 @@ def packed_clock(numbers: Numbers, digits: int) -> Ints:
     return time_of_day(clock // 10_000, clock // 100 % 100, clock % 100) + fraction
 
 
-def since_midnight(numbers: Numbers, form: str | int) -> Ints:
+def since_midnight(numbers: ExactNumbers, form: str | int) -> Ints:
     """Read numbers as times since midnight. `form` is their unit, or the digits of a packed clock."""
     return packed_clock(numbers, form) if isinstance(form, int) else numbers.times(UNITS[form], DAY + SECOND)
 
 
-def form_of_day(numbers: Numbers, unit: str | None, zero_padded: bool) -> str | int:
+def form_of_day(numbers: ExactNumbers, unit: str | None, zero_padded: bool) -> str | int:
     """Tell 34200 (seconds) from 93000 (a packed clock), or refuse."""
     if unit in UNITS:
         return unit
@@ -151,24 +151,24 @@ def _scale(form: str | int | None) -> int:
     return max(form - 6, 0) if isinstance(form, int) else 0
 
 
-def could_be_serial(numbers: Numbers) -> bool:
+def could_be_serial(numbers: ExactNumbers) -> bool:
     return 29_221 <= numbers.usual < 73_051  # 1980 to 2100
 
 
-def is_day_fraction(numbers: Numbers) -> bool:
+def is_day_fraction(numbers: ExactNumbers) -> bool:
     """Whether the decimals are long and land on whole seconds of a day, as a spreadsheet's do."""
     fraction = numbers.billionths[numbers.whole >= 0]
     error = np.abs((fraction * 86_400 + SECOND // 2) % SECOND - SECOND // 2)
     return bool((fraction % 1000).any() and (error < 5_000_000).mean() > 0.9)
 
 
-def day_fractions(numbers: Numbers) -> Ints:
+def day_fractions(numbers: ExactNumbers) -> Ints:
     """The decimals as a time of day: to the millisecond, or the second if they were cut short."""
     step = 10**6 if (numbers.billionths % 10).any() else SECOND
     return np.where(numbers.whole >= 0, (numbers.billionths * 86_400 + step // 2) // step * step, BAD)
 
 
-def serials(numbers: Numbers) -> Ints:
+def serials(numbers: ExactNumbers) -> Ints:
     days = numbers.whole - _SERIAL_OF_1970
     valid = (days > 0) & (days < LATEST // DAY)
     return np.where(valid, np.where(valid, days, 0) * DAY + day_fractions(numbers), BAD)

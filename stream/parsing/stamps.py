@@ -25,7 +25,7 @@ from .cells import (
 )
 from .dates import ORDER_IN_WORDS, DateReader, order_shown
 from .findings import FileFindings, quote
-from .numeric_times import UNIT_IN_WORDS, UNITS, Numbers
+from .numeric_times import UNIT_IN_WORDS, UNITS, ExactNumbers
 from .zones import BAD, stated_to_utc, to_utc, zone_named
 
 Holds = Literal["stamp", "date", "clock"]
@@ -38,7 +38,7 @@ def time_held(cells: Sequence[str], named_date: bool = False) -> Holds | None:
         return "stamp"
     if kind != "number":
         return None if kind in ("blank", "text") else kind
-    numbers = Numbers.parse(pa.array(cells, pa.string()))
+    numbers = ExactNumbers.parse(pa.array(cells, pa.string()))
     if numbers.usual < 0:
         return None
     if (digits := numeric_times.packed_digits(numbers)) is not None:
@@ -76,7 +76,7 @@ class TimeColumnReader:
         self._holds, self._unit, self._dates = holds, unit, dates
         self._zone, self._day, self._findings, self._zone_given = zone, day, findings, zone_given
         self._form_of_day: str | int | None = None
-        self._first_numbers: Numbers | None = None
+        self._first_numbers: ExactNumbers | None = None
         self.naive = self.absolute = False
 
     def read(self, times: pa.Array, dates: pa.Array | None) -> Ints:
@@ -110,7 +110,7 @@ class TimeColumnReader:
             ts = _nanoseconds(column)
             return self._utc(ts, "state their zone") if column.type.tz else self._local(ts)
         if _is_numeric(column):
-            return self._numeric_stamps(Numbers.parse(column))
+            return self._numeric_stamps(ExactNumbers.parse(column))
         text = as_text(column)
         # Arrow would take a row that has lost its time of day for midnight.
         for zone in (None, "UTC") if compute.min(compute.binary_length(text)).as_py() > 15 else ():
@@ -132,14 +132,14 @@ class TimeColumnReader:
             left = left[~found]
         return ts
 
-    def _numeric_stamps(self, numbers: Numbers) -> Ints:
+    def _numeric_stamps(self, numbers: ExactNumbers) -> Ints:
         # The first rows fix the form, so that damaged ones further on are not read in another.
         first = self._first_numbers = self._first_numbers or numbers
         if self._unit == "excel" or numeric_times.could_be_serial(first):
             self._findings.note("times are spreadsheet serial numbers, counted from 1900")
             return self._local(numeric_times.serials(numbers))
         if digits := None if self._unit in UNITS else numeric_times.packed_digits(first):
-            clock = Numbers(numbers.whole % 10**digits, numbers.billionths)
+            clock = ExactNumbers(numbers.whole % 10**digits, numbers.billionths)
             days = self._packed_dates(numbers.whole // 10**digits)
             return self._local(days + numeric_times.packed_clock(clock, digits))
         sized = numeric_times.epoch_unit(first.usual)
@@ -159,7 +159,7 @@ class TimeColumnReader:
             found = compute.extract_regex(as_text(column), rf"^(?P<date>{DATE}|\d{{8}})(?:$|[ T]0?0:00)")
             names, places = distinct(compute.struct_field(found, "date"))
             return self._dates.read(names)[places]
-        numbers = Numbers.parse(column)
+        numbers = ExactNumbers.parse(column)
         if numeric_times.could_be_serial(numbers) and not self._dates.order:
             self._findings.note("dates are spreadsheet serial numbers, counted from 1900")
             return numeric_times.serials(numbers)
@@ -175,7 +175,7 @@ class TimeColumnReader:
             ts = np.full(len(column), BAD)
             ts[found] = self._clock_text(parts.drop_null(), days[found])
             return ts
-        numbers = Numbers.parse(column)
+        numbers = ExactNumbers.parse(column)
         if self._unit == "excel" or (numbers.whole.max() == 0 and numeric_times.is_day_fraction(numbers)):
             self._findings.note("times are fractions of a day")
             return self._local(days + numeric_times.day_fractions(numbers))
@@ -222,4 +222,4 @@ def _nanoseconds(column: pa.Array) -> Ints:
     if not pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp("ms"))
     counts = column.cast(pa.int64()).fill_null(-1).to_numpy()
-    return Numbers(counts, np.zeros_like(counts)).times(UNITS[column.type.unit], LATEST)
+    return ExactNumbers(counts, np.zeros_like(counts)).times(UNITS[column.type.unit], LATEST)

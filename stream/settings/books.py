@@ -253,8 +253,3 @@ def with_readings(settings: AnySettings, read: Mapping[Path, PositionsRead]) -> 
         settings._adopt_currency()
     books_of(settings)
     return settings
-
-
-def read_books(settings: DeskSettings) -> tuple[BookSpec, ...]:
-    """`Settings.all_books` as the files now stand. Raises `InputError` for a file that is wrong."""
-    return with_files_read(settings).all_books

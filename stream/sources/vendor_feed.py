@@ -24,7 +24,7 @@ from ..times import DAY, HOUR, MINUTE, SECOND, format_duration, format_time
 from .api import VendorApi, describe
 from .feed import Deliver, Feed, MessageReader, Reading
 from .subscription import Books, Subscription
-from .vendors.vendor import Bar, Outage, Vendor
+from .vendors.vendor import MinuteBar, Outage, Vendor
 
 log = logging.getLogger(__name__)
 
@@ -222,7 +222,7 @@ class VendorFeed(Feed):
                 await self._send(TickBatch(ticks, time.time(), time.time(), messages=0))
             start = stop
 
-    def _ticks_of(self, bars: list[Bar]) -> Ticks:
+    def _ticks_of(self, bars: list[MinuteBar]) -> Ticks:
         """Each bar's close at its end. A session's first bar also gives its open, if the market shuts."""
         rows = [(bar.start + MINUTE, bar.symbol, bar.close) for bar in bars]
         if self._settings.calendar != "24/7":

@@ -16,7 +16,7 @@ _PAIR = re.compile(r"([A-Z]{3})[./]?([A-Z]{3})")
 _RIGHTS = {"c": "C", "call": "C", "p": "P", "put": "P"}
 
 
-class Holding:
+class HoldingRow:
     """A row that is neither a total nor text. Raises `InputError` for a cell that cannot be read."""
 
     def __init__(self, cells: list[str], columns: Columns, numbers: Numbers, account: Account) -> None:

@@ -16,8 +16,8 @@ from ..tables import Separated, read_separated
 from .account import Account
 from .amounts import CODES, Numbers, are_inverted, is_blank, is_number
 from .columns import AMOUNTS, NUMERIC, Columns
-from .holding import Holding
-from .sections import Table, find_tables
+from .holding import HoldingRow
+from .sections import PositionsTable, find_tables
 
 _TOTAL = re.compile(r"(?i)(.*\s)?((sub|grand)[ -]?)?totals?:?|totals?[\s:].*|summe|gesamt|合计")
 # SUM, NET and ALL are tickers too, so these are totals only in a last row that adds up.
@@ -28,7 +28,7 @@ _PROSE = re.compile(r"(?s)(?![A-Z\d/ ]+(Equity|Index|Comdty)$)(?=.*[a-z]).*\s.*|
 
 class _Held(NamedTuple):
     line: int
-    holding: Holding
+    holding: HoldingRow
     position: PositionRow
 
 
@@ -48,7 +48,7 @@ def read_rows(file: Separated) -> PositionsRead:
     texts = (text for _, columns in tables for role in NUMERIC for text in columns.values(role))
     numbers = Numbers([*texts, *account.statement_rates.values()], file.separator)
     unended = file.rows[-1][0] if file.ends_in_row else None
-    holdings: list[tuple[int, Holding]] = []
+    holdings: list[tuple[int, HoldingRow]] = []
     for table, columns in tables:
         _describe(table, columns, account)
         holdings += _TableReader(table, columns, numbers, account).holdings(unended)
@@ -74,7 +74,7 @@ def _at(line: int) -> Iterator[None]:
         raise InputError(f"line {line}: {error}") from None
 
 
-def _describe(table: Table, columns: Columns, account: Account) -> None:
+def _describe(table: PositionsTable, columns: Columns, account: Account) -> None:
     if table.header is None:
         account.note("there is no header, so each row is {}", "a symbol and a sum of money")
         return
@@ -89,12 +89,12 @@ def _describe(table: Table, columns: Columns, account: Account) -> None:
 class _TableReader:
     """Tells a table's holdings from its totals and its text."""
 
-    def __init__(self, table: Table, columns: Columns, numbers: Numbers, account: Account) -> None:
+    def __init__(self, table: PositionsTable, columns: Columns, numbers: Numbers, account: Account) -> None:
         self._table, self._columns, self._numbers, self._account = table, columns, numbers, account
         self._above: list[dict[str, str]] = []
         self._last_total = 0
 
-    def holdings(self, unended: int | None) -> Iterator[tuple[int, Holding]]:
+    def holdings(self, unended: int | None) -> Iterator[tuple[int, HoldingRow]]:
         """Each holding with its line. `unended` is the line, if any, that lacks its line end."""
         rows = [row for row in self._table.rows if not self._is_text(row[1])]
         lines = {line for line, _ in rows}
@@ -126,7 +126,7 @@ class _TableReader:
                     self._account.note("passed over the total at line {}", line)
                     leading, self._last_total = None if self._above else (line, text), len(self._above)
                     continue
-                holding = Holding(cells, self._columns, self._numbers, self._account)
+                holding = HoldingRow(cells, self._columns, self._numbers, self._account)
             if text["level"].lower() != "lot":
                 self._above.append(text)
             yield line, holding
@@ -238,7 +238,7 @@ def _with_usable_deltas(rows: list[PositionRow], account: Account) -> list[Posit
 
 
 def _rates(
-    holdings: list[Holding], tables: list[Columns], numbers: Numbers, account: Account
+    holdings: list[HoldingRow], tables: list[Columns], numbers: Numbers, account: Account
 ) -> dict[str, float]:
     """By currency, what one of it is worth in the file's base currency."""
     rates: dict[str, float] = {}

@@ -18,12 +18,12 @@ _TITLE = re.compile(r"\S*[a-z]\S* ")
 _FLEX_RECORDS = frozenset(["BOF", "BOA", "BOS", "EOS", "EOA", "EOF"])
 
 
-class Table(NamedTuple):
+class PositionsTable(NamedTuple):
     header: Row | None
     rows: list[Row]
 
 
-def find_tables(rows: list[Row], account: Account) -> list[Table]:
+def find_tables(rows: list[Row], account: Account) -> list[PositionsTable]:
     """The tables of positions, of which there is at least one. What else the file holds goes on `account`."""
     if rows and rows[0][1][0] == "BOF" and len(rows[0][1]) > 3:
         if rows[-1][1][0] != "EOF":
@@ -41,11 +41,13 @@ def find_tables(rows: list[Row], account: Account) -> list[Table]:
     for line, cells in rows[:first]:
         account.pass_over_text(line, cells)
     starts = [n for n in range(first, len(rows)) if n == first or is_other_header(rows[n][1])]
-    tables = [Table(rows[start], rows[start + 1 : end]) for start, end in pairwise([*starts, len(rows)])]
+    tables = [
+        PositionsTable(rows[start], rows[start + 1 : end]) for start, end in pairwise([*starts, len(rows)])
+    ]
     return list(_of_positions(tables, account))
 
 
-def _of_positions(tables: list[Table], account: Account) -> Iterator[Table]:
+def _of_positions(tables: list[PositionsTable], account: Account) -> Iterator[PositionsTable]:
     headers = [table.header or (0, []) for table in tables]
     has_positions = any(is_header(cells) and not lists_trades(cells) for _, cells in headers)
     for table, (line, cells) in zip(tables, headers, strict=True):
@@ -79,7 +81,7 @@ def _open_positions(rows: list[Row], account: Account) -> list[Row]:
     return found
 
 
-def _without_header(rows: list[Row], account: Account) -> Table:
+def _without_header(rows: list[Row], account: Account) -> PositionsTable:
     while rows and _TITLE.match(rows[0][1][0]) and not any(rows[0][1][1:]):
         account.pass_over_text(*rows[0])
         rows = rows[1:]
@@ -93,7 +95,7 @@ def _without_header(rows: list[Row], account: Account) -> Table:
             f"line {line}: no column is named {absent}, among {quote(', '.join(cells))}; "
             "use the header symbol,notional for money, or symbol,quantity for shares"
         )
-    return Table(None, rows)
+    return PositionsTable(None, rows)
 
 
 def _filled(cells: Sequence[str]) -> list[str]:

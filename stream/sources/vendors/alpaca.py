@@ -12,7 +12,7 @@ from pydantic import SecretStr
 from ...errors import InputError
 from ...settings.source import SourceSettings
 from ...times import DAY, format_time, parse_time
-from .vendor import Bar, Get, Outage, Vendor
+from .vendor import Get, MinuteBar, Outage, Vendor
 
 # One symbol of another form makes Alpaca refuse the whole request.
 _STOCK = re.compile(r"[A-Z]+(\.[A-Z]+)?")
@@ -56,16 +56,19 @@ class Alpaca(Vendor):
 
     async def bars(
         self, get: Get, symbols: Sequence[str], first: int, last: int, adjusted: bool
-    ) -> list[Bar]:
+    ) -> list[MinuteBar]:
         query = {"timeframe": "1Min", "start": format_time(first), "end": format_time(last), "limit": 10_000}
         query |= {"feed": self._feed, "adjustment": "split" if adjusted else "raw"}
-        bars: list[Bar] = []
+        bars: list[MinuteBar] = []
         for some in _in_requests(symbols):
             page: dict[str, str] | None = {}
             while page is not None:
                 reply = await get("/v2/stocks/bars", query | {"symbols": some} | page)
                 bars += chain.from_iterable(
-                    (Bar(parse_time(row["t"]), symbol, float(row["o"]), float(row["c"])) for row in rows)
+                    (
+                        MinuteBar(parse_time(row["t"]), symbol, float(row["o"]), float(row["c"]))
+                        for row in rows
+                    )
                     for symbol, rows in (reply["bars"] or {}).items()
                 )
                 page = {"page_token": token} if (token := reply.get("next_page_token")) else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...times import MINUTE
-from .vendor import Bar, Get, Outage, Vendor, each_symbol
+from .vendor import Get, MinuteBar, Outage, Vendor, each_symbol
 
 _MILLISECOND = 1_000_000
 
@@ -26,13 +26,15 @@ class Binance(Vendor):
 
     async def bars(
         self, get: Get, symbols: Sequence[str], first: int, last: int, adjusted: bool
-    ) -> list[Bar]:
-        async def of(symbol: str) -> list[Bar]:
+    ) -> list[MinuteBar]:
+        async def of(symbol: str) -> list[MinuteBar]:
             span = {"startTime": first // _MILLISECOND, "endTime": last // _MILLISECOND}
             rows = await get("/api/v3/klines", {"symbol": symbol, "interval": "1m", "limit": 1000, **span})
             # A minute without a trade repeats the price before, which would hide that it is stale.
             return [
-                Bar(row[0] * _MILLISECOND, symbol, float(row[1]), float(row[4])) for row in rows if row[8]
+                MinuteBar(row[0] * _MILLISECOND, symbol, float(row[1]), float(row[4]))
+                for row in rows
+                if row[8]
             ]
 
         return await each_symbol(of, symbols)

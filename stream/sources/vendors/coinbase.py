@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...times import MINUTE, SECOND, format_time
-from .vendor import Bar, Get, Outage, Vendor, each_symbol
+from .vendor import Get, MinuteBar, Outage, Vendor, each_symbol
 
 
 class Coinbase(Vendor):
@@ -24,11 +24,11 @@ class Coinbase(Vendor):
 
     async def bars(
         self, get: Get, symbols: Sequence[str], first: int, last: int, adjusted: bool
-    ) -> list[Bar]:
-        async def of(symbol: str) -> list[Bar]:
+    ) -> list[MinuteBar]:
+        async def of(symbol: str) -> list[MinuteBar]:
             query = {"granularity": 60, "start": format_time(first), "end": format_time(last)}
             rows = await get(f"/products/{symbol}/candles", query)
-            return [Bar(int(row[0]) * SECOND, symbol, float(row[3]), float(row[4])) for row in rows]
+            return [MinuteBar(int(row[0]) * SECOND, symbol, float(row[3]), float(row[4])) for row in rows]
 
         return await each_symbol(of, symbols)
 

@@ -19,7 +19,7 @@ class Outage(Exception):
     """A failure that may pass by itself, so that it is tried again."""
 
 
-class Bar(NamedTuple):
+class MinuteBar(NamedTuple):
     """One minute of one symbol."""
 
     start: int
@@ -69,7 +69,7 @@ class Vendor(ABC):
     @abstractmethod
     async def bars(
         self, get: Get, symbols: Sequence[str], first: int, last: int, adjusted: bool
-    ) -> list[Bar]:
+    ) -> list[MinuteBar]:
         """The bars that start from `first` to `last`. With `adjusted`, no split shows in their prices."""
 
     async def log_in(self, socket: aiohttp.ClientWebSocketResponse) -> None:  # noqa: B027
@@ -84,7 +84,9 @@ class Vendor(ABC):
         """Whether a parsed frame is for the preset to read. Raises if it tells of an error."""
 
 
-async def each_symbol(bars_of: Callable[[str], Awaitable[list[Bar]]], symbols: Sequence[str]) -> list[Bar]:
+async def each_symbol(
+    bars_of: Callable[[str], Awaitable[list[MinuteBar]]], symbols: Sequence[str]
+) -> list[MinuteBar]:
     """The bars of all the symbols, from a vendor that takes one symbol a request."""
     tasks = [asyncio.ensure_future(bars_of(symbol)) for symbol in symbols]
     try:

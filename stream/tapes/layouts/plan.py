@@ -18,7 +18,7 @@ from ...settings.filters import Filter
 from ...times import EARLIEST
 from ..formats import Table
 from .headerless import guess_names
-from .roles import CLOSE_OF, DIVIDEND_OF, OPEN_OF, PRICE_OF, SPLIT_OF, Columns
+from .roles import CLOSE_OF, DIVIDEND_OF, OPEN_OF, PRICE_OF, SPLIT_OF, TapeColumns
 from .side_by_side import own_times, repeated_times, side_by_side
 from .vendors import GENERIC, WIDE, Layout, Rule, Sides, layout_named, recognise
 
@@ -108,7 +108,9 @@ def _make_plan(table: Table, file_name: str, settings: Settings, findings: FileF
     if layout.caution and getattr(given, layout.caution[0]) is None:
         findings.warn(layout.caution[1])
 
-    columns = Columns(table.names or _names_without_header(table, layout, settings, findings), table.sample)
+    columns = TapeColumns(
+        table.names or _names_without_header(table, layout, settings, findings), table.sample
+    )
     price = columns.chosen(given.price_column, "--price-column")
     symbol = columns.chosen(given.symbol_column, "--symbol-column")
     time = columns.chosen(given.time_column or layout.time, "--time-column")
@@ -142,7 +144,7 @@ def _make_plan(table: Table, file_name: str, settings: Settings, findings: FileF
     return plan
 
 
-def _has_canonical(columns: Columns) -> bool:
+def _has_canonical(columns: TapeColumns) -> bool:
     if any(columns.names.count(name) != 1 for name in words.CANONICAL):
         return False
     ts, price = (rough_numbers(columns.sample[columns.names.index(name)]) for name in ("ts", "price"))
@@ -164,14 +166,14 @@ def _names_without_header(
         if len(names) > width:
             raise InputError(f"the layout {layout.name} has {len(names)} fields but the rows have {width}")
         return names + [""] * (width - len(names))
-    numbered = Columns([str(n + 1) for n in range(width)], table.sample)
+    numbered = TapeColumns([str(n + 1) for n in range(width)], table.sample)
     price = numbered.chosen(settings.tapes.price_column, "--price-column")
     names = guess_names(table.sample, price, numbered.chosen(settings.tapes.symbol_column, "--symbol-column"))
     findings.note(f"there is no header; the columns are read as {','.join(name or '-' for name in names)}")
     return names
 
 
-def _choose_prices(plan: Plan, columns: Columns, settings: Settings, forced: bool) -> None:
+def _choose_prices(plan: Plan, columns: TapeColumns, settings: Settings, forced: bool) -> None:
     quotes = None if forced else columns.quotes()
     price = None if forced or (quotes and plan.layout.prefer_quotes) else columns.price()
     if price:
@@ -203,13 +205,13 @@ def _choose_prices(plan: Plan, columns: Columns, settings: Settings, forced: boo
         raise InputError(f"two columns hold prices of {quote(twice)}; rename one with --columns")
 
 
-def _bars_around(price: int, columns: Columns) -> Bars:
+def _bars_around(price: int, columns: TapeColumns) -> Bars:
     if "close" in columns.keys[price] or columns.has_range(price):
         return "yes"
     return "if_regular" if columns.may_have_range(price) else "no"
 
 
-def _wide_columns(columns: Columns, settings: Settings, forced: bool) -> dict[int, str]:
+def _wide_columns(columns: TapeColumns, settings: Settings, forced: bool) -> dict[int, str]:
     if len(prices := columns.by_symbol(PRICE_OF)) > 1:
         return prices
     found = columns.tickers({settings.market.upper(), (settings.vix or settings.market).upper()}, forced)
@@ -235,7 +237,7 @@ def _add_filters(plan: Plan, given: Sequence[Filter], findings: FileFindings) ->
             findings.warn(f"the filter on {quote(own.field)} is not used, because no column has that name")
 
 
-def _add_details(plan: Plan, columns: Columns) -> None:
+def _add_details(plan: Plan, columns: TapeColumns) -> None:
     layout = plan.layout
     plan.canonical = (
         sorted(columns.names) == sorted(words.CANONICAL)
@@ -280,7 +282,7 @@ def _add_details(plan: Plan, columns: Columns) -> None:
         plan.contract = columns.find(words.CONTRACT + words.CONTRACT_NUMBER)
 
 
-def _describe(plan: Plan, columns: Columns, findings: FileFindings) -> None:
+def _describe(plan: Plan, columns: TapeColumns, findings: FileFindings) -> None:
     if plan.canonical:
         findings.note("the layout is canonical")
         return
@@ -304,7 +306,7 @@ def _describe(plan: Plan, columns: Columns, findings: FileFindings) -> None:
         findings.note("the adjusted close is not used; --price-column chooses it")
 
 
-def _doubt(plan: Plan, columns: Columns, findings: FileFindings) -> None:
+def _doubt(plan: Plan, columns: TapeColumns, findings: FileFindings) -> None:
     if plan.wide and (sizes := [n for n in plan.prices[:20] if columns.leaps(n)]):
         findings.warn(
             f"{quote(plan.names[sizes[0]])} is read as a symbol, but leaps from row to row as no price does; "

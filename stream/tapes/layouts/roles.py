@@ -11,7 +11,7 @@ from ...parsing import vocabulary as words
 from ...parsing.cells import Kind, usual_kind
 from ...parsing.findings import NotATape, quote, quote_all
 from ...parsing.numbers import rough_numbers
-from ...parsing.numeric_times import Numbers, epoch_unit
+from ...parsing.numeric_times import ExactNumbers, epoch_unit
 from ...parsing.stamps import Holds, time_held
 from ...parsing.vocabulary import TICKER, key
 from .headerless import holds_bars, is_ohlc
@@ -36,7 +36,7 @@ _MAY_HOLD_SYMBOLS = ("id", "currency", "source")
 _QUALIFIER = re.compile("adj|adjusted|prev|previous|pre|bid|ask|mid|price|time|date|raw|last")
 
 
-class Columns:
+class TapeColumns:
     """A table's named columns. Each search leaves out the columns that earlier ones took."""
 
     def __init__(self, names: list[str], sample: list[list[str]]) -> None:
@@ -285,7 +285,9 @@ class Columns:
         """An epoch column to use in place of a written time, whose zone may be unknown."""
         if self.kinds[stamp] == "stamp" and self.keys[stamp] not in words.BAR_START:
             for n in named:
-                usual = Numbers.parse(pa.array(self.sample[n])).usual if self.kinds[n] == "number" else -1
+                usual = (
+                    ExactNumbers.parse(pa.array(self.sample[n])).usual if self.kinds[n] == "number" else -1
+                )
                 if self.keys[n] in words.EPOCH and epoch_unit(usual):
                     return n
         return stamp

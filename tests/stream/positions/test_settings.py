@@ -5,7 +5,7 @@ import pytest
 
 from jumpwatch.stream.errors import InputError
 from jumpwatch.stream.settings import Settings, load_settings
-from jumpwatch.stream.settings.books import BookSpec, Position, read_books
+from jumpwatch.stream.settings.books import BookSpec, Position, with_files_read
 from jumpwatch.stream.settings.loading import load_without_positions
 from jumpwatch.stream.settings.positions import read_positions
 from jumpwatch.stream.state.binding import binding_settings
@@ -156,7 +156,7 @@ def test_each_file_is_a_book_with_the_terms_of_its_instruments(saved):
         BookSpec("macro", macro, (1e5, 5e5), files[0]),
         BookSpec("tech", (Position("AAPL", 5e5),), (7,), files[1]),
     }
-    assert set(settings.all_books) == set(read_books(settings)) == books
+    assert set(settings.all_books) == set(with_files_read(settings).all_books) == books
     assert settings.rates == {"GBP": 1.25, "EUR": "EURUSD"}
     assert binding_settings(settings) == binding_settings(Settings())
     files[1].write_text("AAPL,")
@@ -164,6 +164,6 @@ def test_each_file_is_a_book_with_the_terms_of_its_instruments(saved):
     unread = load_without_positions(None, flags)
     assert unread.all_books == () and set(unread.book_files) == set(files)
     with pytest.raises(InputError, match=r"tech\.csv"):
-        read_books(unread)
+        with_files_read(unread)
     files[1].write_text("AAPL,5e5")
-    assert set(read_books(unread)) == books
+    assert set(with_files_read(unread).all_books) == books
