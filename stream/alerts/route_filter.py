@@ -22,7 +22,7 @@ class RouteFilter:
 
     def __init__(self, route: RouteSettings, settings: AlertSettings, zone: ZoneInfo) -> None:
         self._route, self._page_above = route, settings.page_above
-        self._zone = ZoneInfo(route.timezone) if route.timezone else zone
+        self._zone = ZoneInfo(route.tz) if route.tz else zone
         self._quiet = [read_periods([text])[0] for text in route.quiet_hours]
         self._least = SEVERITIES.index(route.least_severity)
         self._types = set(route.types)

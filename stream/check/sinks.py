@@ -36,7 +36,7 @@ async def check_sinks(settings: Settings, send_test: bool) -> list[Finding]:
         old=False,
         follows=None,
         title="[TEST] A test page from jumpwatch check",
-        text="This is no market event. Nothing needs doing.",
+        text="This is not a market event. Nothing needs doing.",
         events=[{"id": name, "type": "test", "ts": now, "symbol": settings.market}],
     )
     return warnings + await asyncio.gather(*(_send(sink, message, settings) for sink in sinks))

@@ -13,10 +13,13 @@ from .options import (
     CalendarName,
     Characteristics,
     Config,
+    HedgeWith,
     Hours,
     Interval,
+    LossLimit,
     Market,
     OtherMarkets,
+    PageAbove,
     Positions,
     SourceName,
     Threshold,
@@ -60,6 +63,9 @@ def check(
     characteristics: Characteristics = None,
     announcements_tz: AnnouncementsZone = None,
     source: SourceName = None,
+    loss_limit: LossLimit = None,
+    hedge_with: HedgeWith = None,
+    page_above: PageAbove = None,
 ) -> None:
     """Try the config, brokers or source, messages, symbols and sinks of a run."""
     if not 1 <= sample <= _MOST_SAMPLED:

@@ -31,7 +31,7 @@ _LIVE_DAYS = 60
 _LIVE_JUMPS = 2.0
 _LIVE_DAYS_A_MOVE = 10
 
-Live = Annotated[bool, typer.Option("--live", help=f"Play {_LIVE_DAYS} sessions into the live page.")]
+Live = Annotated[bool, typer.Option("--live", help=f"Play {_LIVE_DAYS} sessions into the dashboard.")]
 Speed = Annotated[
     float | None, text_option("X", f"With --live, play at X times real time. Default: {_LIVE_SPEED:g}.")
 ]
@@ -58,7 +58,7 @@ def demo(
 ) -> None:
     """Run a simulated market through the whole monitor. Needs no broker and no file."""
     if not live and (speed, host, port) != (None, None, None):
-        raise InputError("--speed, --host and --port are for the live page; add --live")
+        raise InputError("--speed, --host and --port are for the live dashboard; add --live")
     if speed is not None and not 1 <= speed <= 1e6:
         raise InputError("--speed must be from 1, which is real time, to 1000000")
     settings, scenario = settings_from(context), scenario_from(context)

@@ -11,8 +11,10 @@ from .options import (
     Brokers,
     CalendarName,
     Config,
+    HedgeWith,
     Hours,
     Market,
+    OtherMarkets,
     Positions,
     SourceName,
     Topic,
@@ -37,7 +39,8 @@ Now = Annotated[
     bool, typer.Option("--now", help="Move the tape to the present, and send each tick when it is due.")
 ]
 History = Annotated[
-    str | None, text_option("DURATION", "With --now or --source, how much lies in the past and goes at once.")
+    str | None,
+    text_option("DURATION", "With --now or --source, how much history to send first. Default: 0s."),
 ]
 
 
@@ -59,6 +62,8 @@ def feed(
     market: Market = None,
     vix: Vix = None,
     positions: Positions = None,
+    other_markets: OtherMarkets = None,
+    hedge_with: HedgeWith = None,
 ) -> None:
     """Publish tapes or a --source to Kafka, keyed by symbol."""
     if bool(tape) == bool(source):

@@ -26,7 +26,7 @@ Config = Annotated[
 ]
 Market = Annotated[str | None, text_option("SYMBOL", "The symbol that stands for the market. Default: SPY.")]
 OtherMarkets = Annotated[
-    str | None, text_option("SYMBOLS", "Further markets to watch as that one is, separated by commas.")
+    list[str] | None, text_option("SYMBOLS", "Further symbols to watch as markets, such as ZN,CL.")
 ]
 Vix = Annotated[str | None, text_option("SYMBOL", "The volatility index, to find volatility jumps.")]
 CalendarName = Annotated[str | None, text_option("CODE", "An exchange's code, or 24/7. Default: XNYS.")]
@@ -43,7 +43,7 @@ Threshold = Annotated[
 ]
 PageAbove = Annotated[
     float | None,
-    text_option("DAYS", "A market jump of fewer typical days than this does not page. Default: 0."),
+    text_option("NUMBER", "Page only for market jumps of at least this many typical days. Default: 0."),
 ]
 Positions = Annotated[
     list[str] | None,
@@ -55,25 +55,25 @@ LossLimit = Annotated[
 Actions = Annotated[
     str | None, text_option("FILE", "Splits and dividends: a CSV of symbol, date, split and dividend.")
 ]
-Announcements = Annotated[str | None, text_option("FILE", "Scheduled news: a CSV, iCalendar or JSON file.")]
+Announcements = Annotated[str | None, text_option("FILE", "Scheduled releases, as CSV, iCalendar or JSON.")]
 AnnouncementsZone = Annotated[
     str | None,
-    text_option("ZONE", "The zone of that file's times, if it states none. Default: the calendar's."),
+    text_option("ZONE", "The zone of the announcements, if they state none. Default: the calendar's."),
 ]
 HedgeWith = Annotated[
-    list[str] | None, text_option("SYMBOLS", "Instruments to hedge in beside the market, such as QQQ,SMH.")
+    list[str] | None, text_option("SYMBOLS", "Symbols to hedge with besides the market, such as QQQ,SMH.")
 ]
 Characteristics = Annotated[
-    str | None, text_option("FILE", "A CSV of symbol and numeric columns to regress the DLE on.")
+    str | None, text_option("FILE", "A CSV of symbol and numeric columns to regress the leverage effect on.")
 ]
 Brokers = Annotated[str | None, text_option("HOST:PORT", "Kafka brokers, separated by commas.")]
 Topic = Annotated[
     str | None, text_option("NAME", "The topic of ticks; several with commas or a *. Default: ticks.")
 ]
 SourceName = Annotated[
-    str | None, text_option("NAME", "coinbase, binance, alpaca, or - for JSON lines on standard input.")
+    str | None, text_option("NAME", "Read coinbase, binance, alpaca, or - for JSON lines on standard input.")
 ]
-Port = Annotated[int | None, text_option("PORT", "The port of the page, the API and /metrics.")]
+Port = Annotated[int | None, text_option("PORT", "The port of the dashboard, the API and /metrics.")]
 Host = Annotated[str | None, text_option("ADDRESS", "The address to serve on. Default: 127.0.0.1.")]
 Out = Annotated[
     Path | None, text_option("DIR", "The folder for events, alerts, estimates, summary and report.")
@@ -104,17 +104,14 @@ def flags_from(context: typer.Context) -> dict[str, Any]:
     A parameter sets the top-level setting of its name, or the one that `_SECTIONS` lists.
     """
     given = context.params
-    flags = {
-        name: given.get(name)
-        for name in ("market", "other_markets", "vix", "calendar", "hours", "interval", "actions")
-    }
+    flags = {name: given.get(name) for name in ("market", "vix", "calendar", "hours", "interval", "actions")}
+    flags |= {name: ",".join(given.get(name) or ()) or None for name in ("other_markets", "hedge_with")}
     for section, names in _SECTIONS.items():
         flags.update({f"{section}.{name}": given.get(name) for name in names})
     flags |= {
         "source.name": given.get("source"),
         "live.record": given.get("record"),
         "betas.positions": given.get("positions") or None,
-        "hedge_with": ",".join(given.get("hedge_with") or ()) or None,
         "loss_limits": given.get("loss_limit") or None,
     }
     return flags

@@ -47,8 +47,8 @@ class Role(StrEnum):
 EventsTopic = Annotated[
     str | None, text_option("NAME", "The topic to write events to. Default: jumpwatch.<topic>.events.")
 ]
-RoleOption = Annotated[Role, typer.Option(help="Both stages, one of several tick workers, or their panel.")]
-UntilCaughtUp = Annotated[bool, typer.Option("--until-caught-up", help="Exit at the end of the topic.")]
+RoleOption = Annotated[Role, typer.Option(help="The whole monitor, a tick worker, or the workers' panel.")]
+UntilCaughtUp = Annotated[bool, typer.Option("--until-caught-up", help="Exit at the end of the input.")]
 Record = Annotated[Path | None, text_option("DIR", "Keep the ticks that are read, as a tape for replay.")]
 DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Read and print. Write nothing to Kafka, the sinks or the state.")

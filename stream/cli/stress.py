@@ -30,12 +30,12 @@ Source = Annotated[
     typer.Argument(metavar="[TAPE]...", help="Files, folders or globs; or a folder of saved state."),
 ]
 Shock = Annotated[list[str] | None, text_option("SYMBOL=MOVE", "A shock, such as SPY=-3%. Repeatable.")]
-Like = Annotated[str | None, text_option("YYYY-MM-DD", "A past session to lay on the book.")]
+Like = Annotated[str | None, text_option("YYYY-MM-DD", "A past session whose moves to apply to the books.")]
 SavedState = Annotated[
-    Path | None, text_option("DIR", "Saved state to use in place of a tape. Its monitor may be running.")
+    Path | None, text_option("DIR", "A saved state to use instead of a tape. Its monitor may be running.")
 ]
 Top = Annotated[int, typer.Option(metavar="N", min=0, help="The most holdings to list for each book.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the API's answer, with every holding.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON as the API does, with every holding.")]
 
 
 @reads_tapes
@@ -107,5 +107,5 @@ def _restored(folder: Path, given: "Settings", context: typer.Context) -> "Engin
     if (currency := saved.get("valuation", {}).get("currency", settings.currency)) != settings.currency:
         raise InputError(f"the state in {folder} is in {currency}, not {settings.currency}: set that back")
     if "monitor" not in saved["state"]:
-        raise InputError(f"the state in {folder} is a tick worker's; give the folder of the panel process")
+        raise InputError(f"the state in {folder} is a tick worker's; give the panel's --state-dir")
     return engine_from(saved["state"]["monitor"]["engine"], settings)

@@ -37,7 +37,7 @@ def _book(label: str, book: StressedBook, top: int, is_past: bool) -> list[str]:
     head = f"{label}: {_money(book['profit'])}"
     head += f", 95% range {bounds}" if (bounds := _bounds(book["low"], book["high"])) else ""
     head += f"; {money(book['left_out'])[1:]} is left out" if book["left_out"] else ""
-    holdings, notes = book["holdings"], _NOTES | {"beta": "no history: by its beta" * is_past}
+    holdings, notes = book["holdings"], _NOTES | {"beta": "no history, so moves by its beta" * is_past}
     largest = sorted(holdings, key=lambda each: -abs(each["profit"]) if each["basis"] != "none" else 1)
     shown = {each["symbol"] for each in largest[:top]}
     rows = [

@@ -80,13 +80,13 @@ def declare(
 
     Args:
         name: The event's `type`.
-        label: What the page calls one such event.
+        label: What the dashboard calls one such event.
         alerting: Whether it becomes an alert.
         severity: That of its alert, unless the policy has a rule for the type.
         filtered_by: The field that `alerts.min_size` limits. Without one, neither it nor `min_z` applies.
         printed: Whether the console shows it, if it is a type that can alert.
         retractable: Whether a `retraction` may take it back.
-        kept: How many of the latest the journal keeps for the page. With 0 the page does not list it.
+        kept: How many of the latest the journal keeps for the dashboard. With 0 it lists none.
         rank: Its place among the events of one moment: after those that it refers to.
         timed: Whether the metrics measure its delay.
         needs: The package or module under `analyses/` that emits it, which a sweep runs only on request.

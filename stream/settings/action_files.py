@@ -77,7 +77,7 @@ def _actions_in(table: Separated, unit: str = "line") -> tuple[Action, ...]:
             ratio = None if split is None else _split(cells[split], mark)
             cash = None if dividend is None else _dividend(cells[dividend], mark)
             if ratio is None and cash is None:
-                raise InputError("it has neither a split nor a dividend; for a true move, give a split of 1")
+                raise InputError("it has neither a split nor a dividend; for a real move, give a split of 1")
             if ratio or cash:  # Vendors write 0 for none.
                 action = Action(symbol=cells[symbol], date=ex_date, split=ratio or None, dividend=cash or 0.0)
                 found[action.symbol, ex_date] = _joined(found.get((action.symbol, ex_date)), action)

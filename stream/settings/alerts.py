@@ -37,7 +37,9 @@ def _check_url(secret: SecretStr) -> SecretStr:
 def _check_external_url(url: str) -> str:
     url = _check_url(SecretStr(url)).get_secret_value()
     if "@" in urlsplit(url).netloc or "#" in url or "?" in url:
-        raise ValueError("give the page's address alone, with no login, ? or #: every message will show it")
+        raise ValueError(
+            "give the dashboard's address alone, with no login, ? or #: every alert will show it"
+        )
     return url
 
 
@@ -64,7 +66,7 @@ def _check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"there is no time zone {name!r}; write one such as Europe/London") from None
+        raise ValueError(f"there is no time zone {name!r}; write it like America/New_York or UTC") from None
     return name
 
 
@@ -96,17 +98,17 @@ class RouteSettings(Section):
     """The least severity that it gets. Default: critical for PagerDuty, and otherwise info."""
 
     books: Annotated[tuple[str, ...], BeforeValidator(_split_at_commas)] = ()
-    """It gets the alerts of these books, and those of the market and the total. Default: of all."""
+    """It gets the alerts of these books, and those of the market and the total. Default: all books."""
 
     types: Annotated[tuple[AlertType, ...], BeforeValidator(_split_at_commas)] = ()
-    """It gets the alerts that hold an event of one of these types. Default: of any."""
+    """It gets the alerts that hold an event of one of these types. Default: all types."""
 
     quiet_hours: Annotated[
         tuple[Annotated[str, AfterValidator(_check_period)], ...], BeforeValidator(_split_at_commas)
     ] = ()
-    """Periods of each day, such as 22:00-07:00, until whose end all but pages wait."""
+    """Periods of each day, such as 22:00-07:00, during which only pages are sent. The rest wait."""
 
-    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    tz: Annotated[str, AfterValidator(_check_zone)] | None = None
     """The zone of `quiet_hours`. Default: the calendar's."""
 
     hold_pages: bool = False
@@ -170,10 +172,10 @@ class AlertSettings(Section):
     """The events that become alerts. A retraction goes wherever its alert went."""
 
     page_above: float = Field(default=0.0, ge=0, le=100)
-    """A market jump of fewer typical days than this is a warning, and no page."""
+    """A market jump of fewer typical days than this is sent as a warning, and does not page."""
 
     external_url: Annotated[str, AfterValidator(_check_external_url)] | None = None
-    """Where people reach the live page, as in https://jumpwatch.example. Each message then links to it."""
+    """Where people reach the dashboard, as in https://jumpwatch.example. Each alert then links to it."""
 
     min_size: float = Field(default=0.0, ge=0, le=1)
     """Leave out smaller moves: 0.005 is 0.5%. For a beta break, the move is the part out of line."""

@@ -27,6 +27,11 @@ Duration = Annotated[
 ]
 
 
+def split_at_commas(given: Any) -> Any:
+    """Text such as `"QQQ, SMH"` as a list of its names. Anything else is returned as it is."""
+    return [part.strip() for part in given.split(",") if part.strip()] if isinstance(given, str) else given
+
+
 class Section(BaseModel):
     """Frozen settings that refuse unknown names. An attribute's docstring is its documentation."""
 

@@ -91,4 +91,4 @@ def _doubts(read: PositionsRead, settings: DeskSettings) -> Iterator[str]:
     for sentence, symbols in found.items():
         yield sentence.replace("{}", listed(symbols))
     if "currency" not in settings.model_fields_set and settings.currency != "USD":
-        yield f"every position is in {settings.currency}, as are all sums; or set currency and rates"
+        yield f"every position is in {settings.currency}, so all sums are too; or set currency and rates"

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ..errors import InputError
-from .base import MAX_NOTIONAL, Section, fill_from_file
+from .base import MAX_NOTIONAL, Section, fill_from_file, split_at_commas
 from .frames import as_amounts, is_frame, read_frame
 from .rows import Amount, PositionRow, PositionsRead
 
@@ -21,14 +21,9 @@ LossLimits = Annotated[
 ]
 MAX_INSTRUMENTS = 50
 
-
-def _split_symbols(given: Any) -> Any:
-    return [part.strip() for part in given.split(",") if part.strip()] if isinstance(given, str) else given
-
-
 HedgeWith = Annotated[
     tuple[Annotated[str, Field(min_length=1)], ...],
-    BeforeValidator(_split_symbols),
+    BeforeValidator(split_at_commas),
     AfterValidator(lambda symbols: tuple(dict.fromkeys(symbols))),
     Field(max_length=MAX_INSTRUMENTS),
 ]
@@ -79,10 +74,10 @@ class BookSettings(BookPositions):
     """This book's own limits, in place of the general ones."""
 
     hedge_with: HedgeWith | None = None
-    """The instruments that this book may be hedged in, in place of the general ones."""
+    """The symbols that this book may be hedged with, in place of the general ones."""
 
     hedge_legs: HedgeLegs | None = None
-    """The most legs of this book's hedge, in place of the general number."""
+    """The most symbols in this book's hedge, in place of the general number."""
 
 
 def _is_table_of_tickers(given: Any) -> bool:

@@ -59,16 +59,16 @@ class DeskSettings(Section):
     """The currency of every sum of money that is reported, and of positions that state none."""
 
     rates: dict[Currency, Rate] = Field(default_factory=dict)
-    """By currency, the money of `currency` that one of it is worth, or the feed's symbol for the pair."""
+    """By currency, the worth of one unit in `currency`, or the feed's symbol for the pair."""
 
     loss_limits: LossLimits = ()
     """Losses on the day that page as each is passed: for the total, and for each book without its own."""
 
     hedge_with: HedgeWith = ()
-    """The instruments that a book may be hedged in, beside the market."""
+    """The symbols that a book may be hedged with, besides the market."""
 
     hedge_legs: HedgeLegs = 3
-    """The most instruments in a hedge, the market included."""
+    """The most symbols in a hedge, the market included."""
 
     books: dict[str, BookSettings] = Field(default_factory=dict)
     """The desk's books, by name. `all_books` has those that are given in other ways too."""
@@ -122,7 +122,7 @@ class DeskSettings(Section):
         self._adopt_currency()
         if (count := len(self.hedge_instruments)) > MAX_INSTRUMENTS:
             raise ValueError(
-                f"hedge_with names {count} instruments over all the books; keep at most {MAX_INSTRUMENTS}"
+                f"hedge_with names {count} symbols over all the books; keep at most {MAX_INSTRUMENTS}"
             )
         books_of(self)
         return self
@@ -202,7 +202,7 @@ def books_of(settings: DeskSettings) -> tuple[BookSpec, ...]:
         if name not in found and section.stated() is None and section.positions_file is None:
             found[name] = BookSpec(name, (), _limits(settings, name))
     if len(found) > MAX_BOOKS:
-        raise InputError(f"there are {len(found):,} books, over the limit of {MAX_BOOKS}; join some")
+        raise InputError(f"there are {len(found):,} books, over the limit of {MAX_BOOKS}; merge some")
     return tuple(found.values())
 
 

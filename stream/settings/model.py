@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from ..times import DAY, HOUR, MINUTE, SECOND
 from .actions import Action
 from .alerts import AlertSettings
-from .base import Duration, fill_from_file
+from .base import Duration, fill_from_file, split_at_commas
 from .book_sections import LEAVE_UNREAD
 from .books import DeskSettings, sections
 from .detection import DetectionSettings
@@ -29,7 +29,7 @@ MOST_OTHER_MARKETS = 20
 
 def _read_markets(value: Any) -> Any:
     """A list, or one text with commas."""
-    names = [name.strip() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
+    names = split_at_commas(value)
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         return names
     if len(names := tuple(dict.fromkeys(names))) > MOST_OTHER_MARKETS:
@@ -73,7 +73,7 @@ class Settings(DeskSettings):
     """By symbol, the times from which its prices are of another contract. No move spans one."""
 
     actions: tuple[Action, ...] = ()
-    """Splits and dividends, which are no moves: a file with the columns symbol, date, split and dividend."""
+    """Splits and dividends to take out of the moves: a file of symbol, date, split and dividend."""
 
     actions_file: Path | None = None
     """The file that `actions` came from. A live run reads it again when it changes."""

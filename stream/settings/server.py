@@ -13,7 +13,7 @@ class ServerSettings(Section):
     """The `[server]` section."""
 
     host: str = Field(default="127.0.0.1", min_length=1)
-    """The address of the page, /metrics and the health checks. None of them asks for a login."""
+    """The address of the dashboard, the API, /metrics and the health checks. None asks for a login."""
 
     port: int | None = Field(default=None, ge=0, le=65_535)
     """0 is any free port. Default: 8642, or a free one if that is taken."""

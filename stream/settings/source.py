@@ -5,16 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from ..times import DAY, HOUR, SECOND
-from .base import Duration, Section
+from .base import Duration, Section, split_at_commas
 
 _OWN_DEFAULTS = {
     "coinbase": {"calendar": "24/7", "market": "BTC-USD"},
     "binance": {"calendar": "24/7", "market": "BTCUSDT"},
 }
-
-
-def _split(value: Any) -> Any:
-    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
 class SourceSettings(Section):
@@ -23,14 +19,14 @@ class SourceSettings(Section):
     name: Literal["coinbase", "binance", "alpaca", "-"] | None = None
     """Where ticks come from in place of Kafka. `-` is standard input."""
 
-    symbols: Annotated[tuple[str, ...], BeforeValidator(_split)] = ()
-    """Symbols to subscribe to beside those that the other settings and the books name."""
+    symbols: Annotated[tuple[str, ...], BeforeValidator(split_at_commas)] = ()
+    """Symbols to subscribe to besides those that the other settings and the books name."""
 
     history: Duration | None = Field(default=None, le=366 * DAY)
     """How much history a new state is warmed from. Default: 3d, or 14d from Alpaca."""
 
     stall_after: Duration = Field(default=30 * SECOND, ge=SECOND, le=HOUR)
-    """A socket that has been silent for this long is given up, and connected again."""
+    """A socket that has been silent for this long is closed and connected again."""
 
     key: SecretStr | None = None
     """Alpaca's key id. Default: the variable APCA_API_KEY_ID."""
@@ -47,8 +43,8 @@ class SourceSettings(Section):
     history_url: str | None = Field(default=None, pattern=r"^https?://[^\s/@]+(/\S*)?$")
     """The address of the HTTP API, without the path of a request, in place of the vendor's own."""
 
-    journal_megabytes: int = Field(default=1024, ge=32)
-    """The most that the journal may hold. It comes near that only while checkpoints fail."""
+    journal_mib: int = Field(default=1024, ge=32)
+    """How many MiB the journal may hold. It comes near that only while checkpoints fail."""
 
     @model_validator(mode="after")
     def _check(self) -> "SourceSettings":

@@ -24,5 +24,5 @@ def make_source(
 ) -> JournaledSource:
     """The source of `source.name`, with a journal in `state_dir` if there is one."""
     feed = make_feed(settings, books, problems)
-    owner, size = f"{settings.market} from {feed.name}", settings.source.journal_megabytes << 20
+    owner, size = f"{settings.market} from {feed.name}", settings.source.journal_mib << 20
     return JournaledSource(feed, state_dir and TickJournal(state_dir / "journal", owner, size), problems)

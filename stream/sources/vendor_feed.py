@@ -188,7 +188,7 @@ class VendorFeed(Feed):
         try:
             await self._fill()
         except (Outage, LookupError, TypeError) as error:
-            self._report_gap(f"its history failed: {describe(error)}")
+            self._report_gap(f"its history could not be fetched: {describe(error)}")
         floor, self._is_live, self._has_worked = self._state["latest"], True, True
         self._problems.end(OUTAGE)
         log.info("reading %d symbol(s) live from %s", len(self.subscription.symbols), self.name)
@@ -209,7 +209,7 @@ class VendorFeed(Feed):
             return
         end, longest = _last_minute(), max(self._history, self._vendor.history)
         if (start := self._state["latest"] // MINUTE * MINUTE) < end - longest - DAY:
-            self._report_gap(f"only the last {format_duration(longest)} are fetched, by source.history")
+            self._report_gap(f"only the last {format_duration(longest)} are fetched, as source.history says")
             start = (end - longest) // MINUTE * MINUTE
         while start < end:
             warm_until = self._state["history_until"]

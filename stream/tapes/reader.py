@@ -173,7 +173,7 @@ class RowReader:
         unread = np.flatnonzero(~(values >= 0))
         if len(unread) and not matches(as_text(block.columns[n].take(unread)), _MISSING).all():
             name = quote(self._plan.names[n])
-            self._findings.warn(f"some cells of {name} are no positive numbers; state those with --actions")
+            self._findings.warn(f"some cells of {name} are not positive numbers; state those with --actions")
         return values
 
     def _drop(self, alive: Bools, rows: Bools, reason: str) -> None:

@@ -219,9 +219,11 @@ class HoldingRow:
             self._warn("the delta of {} is not used, since its size is in money; give a quantity")
             delta = None
         if delta and right and (delta < 0) != (right == "P"):
-            self._warn("the delta of {} is turned round, since a put's is negative and a call's positive")
+            self._warn(
+                "the delta of {} has its sign reversed, since a put's is negative and a call's positive"
+            )
             delta = -delta
         if gamma and gamma < 0:
-            self._warn("the gamma of {} is turned round, since it is that of one option held long")
+            self._warn("the gamma of {} has its sign reversed, since it is that of one option held long")
             gamma = -gamma
         return {"symbol": symbol, "is_option": True, "underlying": underlying, "delta": delta, "gamma": gamma}

@@ -256,7 +256,7 @@ def _rates(
         inverted = are_inverted(rates)
         if inverted:
             rates = {code: 1 / rate for code, rate in rates.items()}
-            account.warn("{} gives each currency for one of the base, so it is turned round", quote(name))
+            account.warn("{} gives each currency for one of the base, so it is inverted", quote(name))
         elif inverted is None:
             sentence = "{} is read as the worth of one of the row's currency; to say so, name it rate_to_base"
             account.warn(sentence, quote(name))

@@ -98,7 +98,7 @@ def outage():
 
 def around_now():
     start, stop = (datetime.now(UTC) + timedelta(hours=hours) for hours in (-1, 1))
-    return {"quiet_hours": f"{start:%H:%M}-{stop:%H:%M}", "timezone": "UTC"}
+    return {"quiet_hours": f"{start:%H:%M}-{stop:%H:%M}", "tz": "UTC"}
 
 
 @pytest.mark.parametrize("to", KINDS)
@@ -318,7 +318,7 @@ def test_apprise_says_what_it_lacks_without_the_url(monkeypatch):
         ({"key": "s3cret\nx"}, "printable"),
         ({"quiet_hours": "night"}, "not a period"),
         ({"quiet_hours": "00:00-24:00"}, "less than a day"),
-        ({"timezone": "Mars"}, "no time zone"),
+        ({"tz": "Mars"}, "no time zone"),
         ({"book": "tech"}, "did you mean alerts.routes.0.books"),
     ],
 )

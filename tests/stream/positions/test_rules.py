@@ -107,7 +107,7 @@ def test_an_option_under_its_stock_is_kept_apart(read, column, stock, option):
 
 def test_a_delta_is_for_one_unit_held_long(read):
     turned = read("symbol,quantity,delta\nKO250321P60,2,40%\n")
-    assert turned.held["KO250321P60"].delta == -0.4 and "turned round" in turned.warnings
+    assert turned.held["KO250321P60"].delta == -0.4 and "sign reversed" in turned.warnings
     scaled = read("symbol,quantity,delta\nKO250321C60,2,40\nKO250321C90,2,0.5\n")
     assert [own.delta for own in scaled.held.values()] == [None, None] and "beyond 1" in scaled.warnings
 
@@ -136,7 +136,7 @@ def test_rates_are_in_the_desks_currency_whichever_way_they_are_written(read):
         content = f"symbol,quantity,currency,{name}\nA,1,USD,1\nB,1,JPY,{yen}\nC,1,JPY,\n"
         found = read(content)
         assert [own.rate for own in found.held.values()] == [None, 0.008, 0.008]
-        assert ("turned round" in found.warnings) == (yen > 1)
+        assert ("is inverted" in found.warnings) == (yen > 1)
         assert [own.rate for own in read(content, currency="JPY").held.values()] == [125, None, None]
     other_base = read("symbol,quantity,currency,FXRateToBase\nA,1,EUR,1\nB,1,JPY,0.006\n")
     assert [own.rate for own in other_base.held.values()] == [None, None]
