@@ -1,8 +1,14 @@
 """The commands as a user runs them."""
 
+from inspect import signature
+from types import SimpleNamespace
+
 import orjson
 import pytest
 
+from jumpwatch.stream.cli.check import check
+from jumpwatch.stream.cli.options import settings_from
+from jumpwatch.stream.cli.run import run
 from jumpwatch.stream.times import MINUTE, parse_time
 from tests.support import jumpwatch, of_type, read_events
 
@@ -66,3 +72,14 @@ def test_bad_input_gets_one_line_and_status_2(tape, arguments, message):
     done = jumpwatch("replay", tape, *arguments)
     assert done.returncode == 2
     assert message in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+def test_a_repeated_list_of_symbols_adds_up():
+    given = {"other_markets": ["ZN,CL", "GC"], "hedge_with": ["QQQ", "SMH, XLK"]}
+    settings = settings_from(SimpleNamespace(params=given))
+    assert (settings.other_markets, settings.hedge_with) == (("ZN", "CL", "GC"), ("QQQ", "SMH", "XLK"))
+
+
+def test_check_takes_every_flag_of_run_that_sets_what_is_watched():
+    of_the_process = {"out", "state_dir", "until_caught_up", "dry_run", "host", "port", "record"}
+    assert signature(run).parameters.keys() - signature(check).parameters.keys() == of_the_process
