@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -60,7 +61,7 @@ async def take_samples(
         findings.append(Finding("ok", "registry", f"{registry.name} answers"))
     decoder = Decoder(settings, scan=False, registry=registry)
 
-    def can_decode(records: list[Record], topic: str) -> bool:
+    def can_decode(records: Sequence[Record], topic: str) -> bool:
         return not registry or registry.has(decoder.schemas_needed(records, topic))
 
     async with TickPartitions(kafka, names) as partitions:

@@ -15,6 +15,7 @@ from .formats import Registry, Unpacker
 from .formats.schema import HEADER, schema_id
 from .mapping import OpeningRow, Record, Row, TickReader
 from .parse import Fault, Unopened, parse_message
+from .records import VALUE_SIZE, VALUE_START, RecordArray
 from .scanner import Scanner
 from .symbols import SymbolTable
 
@@ -78,8 +79,10 @@ class Decoder:
         """The ids that the registry must have answered for before these records are decoded."""
         if not self._shape(topic).unpacker.registry:
             return set()
-        starts = {record.value[: HEADER + 1] for record in records if record.value}
-        return {number for start in starts if (number := schema_id(start)) is not None}
+        array = RecordArray.of(records)
+        starts = array.rows[array.rows[:, VALUE_SIZE] > HEADER, VALUE_START]
+        starts = starts[array.data[starts] == 0]
+        return set(np.unique(array.data[starts[:, None] + np.arange(1, HEADER)].view(">u4")).tolist())
 
     def layout(self, topic: str) -> MessageSettings:
         """The settings by which a topic's messages are read."""
@@ -106,12 +109,13 @@ class Decoder:
         passed_over = Counter() if passed_over is None else passed_over
         unpacked = None
         if records and (shape.is_binary or schema_id(records[0].value) is not None):
-            values = [record.value or b"" for record in records]
+            values = records.values() if type(records) is RecordArray else [r.value or b"" for r in records]
             if shape.scanner and max(map(len, values)) <= self._max_bytes:
                 unpacked = shape.unpacker.unpack_alike(values)
             unpacked = unpacked or [self._unpack(value, shape) for value in values]
         if shape.scanner:
-            ticks, ask, missed = shape.scanner.read(records, unpacked, self._symbols, passed_over)
+            array = RecordArray.of(records)
+            ticks, ask, missed = shape.scanner.read(array, unpacked, self._symbols, passed_over)
         else:
             ticks, ask, missed = Ticks.empty(), np.empty(0), [(index, 0) for index in range(len(records))]
         rows: list[Row] = []

@@ -1,35 +1,29 @@
 """All use of aiokafka's private names. They may change in any release, so pyproject.toml pins its version.
 
 It changes what aiokafka's public interface cannot: a broker that hangs holds up only its own partitions
-(`Client`), and records are unpacked within a bound and without Python work on each (`Consumer`).
+(`Client`), and the bytes of a fetch go to our own reader of record batches (`Consumer`).
 """
 
 import asyncio
 import contextlib
 import random
-import struct
 import time
+import weakref
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
-from itertools import chain
-from operator import length_hint
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
-import numpy as np
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import ConnectionGroup
 from aiokafka.conn import AIOKafkaConnection, create_conn
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.default_records import DefaultRecordBatch
 
-from .compression import unpack_into
-from .parse import Fault, Unopened
+from .batches import Decompressor, FetchedBatches
+from .mapping import Record
 
 Address = tuple[str, int]
 
@@ -38,6 +32,8 @@ _NEXT_AFTER, _ANSWER_SECONDS, _STOP_SECONDS = 0.2, 5.0, 2.0
 _CHANGE_EVERY = 10.0
 # By then every leader has heard that a broker was dropped, and has answered what only awaited its replica.
 _RESEND_AFTER = 1.0
+# What a compressed batch may unpack to, beside one message of the largest size.
+_BATCH_BYTES = 64 << 20
 _OPTIONS = (
     "client_id",
     "ssl_context",
@@ -252,173 +248,52 @@ async def stop(user: AIOKafkaConsumer | AIOKafkaProducer) -> None:
         await client_of(user).close()
 
 
-# Records. A smaller batch is quicker taken one by one, and a larger would take too much memory at once.
-_WHOLE_BATCHES = range(24, 1 << 16)
-_BYTES_A_READ, _BATCH_BYTES, _SMALL_BUFFER = 16 << 20, 64 << 20, 1 << 20
-# Of a batch's header: the length of what follows it, the format's version and the low byte of the attributes.
-_START = struct.Struct(">8xi4xb5xB")
-_BEFORE_LENGTH, _HEADER, _CODEC = 12, 61, 0b111
-
-
 class Consumer(AIOKafkaConsumer):
-    """The consumer of every topic here. Unlike aiokafka's own, it
+    """The consumer of every topic here. Its fetches are read by `FetchedBatches`, and not by aiokafka.
 
-    - returns records as the compiled parser made them: `offset`, `timestamp`, `key`, `value` and `headers`;
-    - stops unpacking once a `getmany` has had its share of bytes, and fetches the rest again;
-    - gives one record with an `Unopened` value in place of a batch that is too large to unpack;
-    - passes over a transaction's marker that compaction has emptied, as Kafka's own client does.
+    So `getmany` gives each partition a sequence of `Record`, most often a `RecordArray`. `getone` and
+    iteration do not work.
     """
 
     def __init__(self, max_message_bytes: int, **options: Any) -> None:
         super().__init__(**options)
         Client.replace(self._client)
-        self._unpacker = _BatchUnpacker(_BATCH_BYTES + max_message_bytes)
+        self._decompressor = Decompressor(_BATCH_BYTES + max_message_bytes)
 
     async def start(self) -> None:
         await super().start()
         fetcher: Any = self._fetcher
-        fetcher._records = _Fetches(client_of(self), self._unpacker)
+        fetcher._records = _Fetches(client_of(self), self._decompressor)
 
     async def getmany(self, *partitions: Any, timeout_ms: int = 0, max_records: int | None = None) -> Any:
-        self._unpacker.allowance = _BYTES_A_READ
+        self._decompressor.begin_read()
         return await super().getmany(*partitions, timeout_ms=timeout_ms, max_records=max_records)
 
 
 class _Fetches(OrderedDict[Any, Any]):
-    """One consumer's fetch results by partition."""
+    """One consumer's fetch results by partition. It hands each to `FetchedBatches` as it comes."""
 
-    def __init__(self, client: Client, unpacker: "_BatchUnpacker") -> None:
+    def __init__(self, client: Client, decompressor: Decompressor) -> None:
         super().__init__()
-        self._client, self._unpacker = client, unpacker
+        self._client, self._decompressor = client, decompressor
 
-    def __setitem__(self, topic_partition: Any, result: Any) -> None:
-        records: Any = getattr(result, "_partition_records", None)
-        if type(records) is PartitionRecords:
-            data = self._client.fetched.pop(topic_partition)
-            _UncopiedRecords.replace(records, _Batches(records._records, data, self._unpacker))
-        super().__setitem__(topic_partition, result)
-
-
-class _StandIn(NamedTuple):
-    """The record that stands for a batch which was not unpacked."""
-
-    offset: int
-    timestamp: int
-    value: Unopened
-    key: None = None
-    headers: tuple[()] = ()
+    def __setitem__(self, place: Any, result: Any) -> None:
+        if (unread := getattr(result, "_partition_records", None)) is not None:
+            about = unread.next_fetch_offset, unread._aborted_transactions, self._decompressor
+            name = f"{place.topic} partition {place.partition}"
+            result._partition_records = FetchedBatches(self._client.fetched.pop(place), *about, name)
+            # Circles of references would keep the fetch's bytes until the next collection.
+            result.getall, unread._records_iterator = partial(_take, weakref.proxy(result)), None
+        super().__setitem__(place, result)
 
 
-class _BatchUnpacker:
-    """Unpacks one consumer's compressed batches, each to `most` bytes at most."""
-
-    def __init__(self, most: int) -> None:
-        self._most = most
-        self._buffer = np.empty(_SMALL_BUFFER, np.uint8).data
-        self.allowance = _BYTES_A_READ
-        """The bytes that the present read may still unpack."""
-
-    def records(self, batch: Any, data: memoryview) -> Any:
-        """The records of a parsed batch, whose bytes are `data`."""
-        codec, buffer = batch.compression_type, self._buffer
-        if (size := unpack_into(codec, data[_HEADER:], buffer)) is None:
-            buffer = np.empty(self._most, np.uint8).data  # The system lends only the pages that get used.
-            size = unpack_into(codec, data[_HEADER:], buffer)
-        self.allowance -= self._most if size is None else size
-        if size is None:
-            last, count = batch.next_offset - 1, int.from_bytes(data[_HEADER - 4 : _HEADER])
-            detail = (
-                f"the compressed batch at offsets {batch.base_offset} to {last} does not unpack within "
-                f"{self._most >> 20} MiB, so none of its {count:,} messages was read; send smaller batches"
-            )
-            return [_StandIn(last, batch.max_timestamp, Unopened(Fault("oversized", detail)))]
-        header = bytearray(data[:_HEADER])
-        header[_START.size - 1] &= ~_CODEC
-        struct.pack_into(">i", header, _BEFORE_LENGTH - 4, _HEADER - _BEFORE_LENGTH + size)
-        return DefaultRecordBatch(b"".join([header, buffer[:size]]))
-
-
-class _Batch:
-    """A record batch that `unpack` opens, if it is compressed, once it has passed aiokafka's checks.
-
-    If it is of middling size, it then passes through aiokafka's loop as one record.
-    """
-
-    def __init__(self, batch: Any, unpack: Callable[[], Any] | None) -> None:
-        self._batch, self._unpack = batch, unpack
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._batch, name)
-
-    def __iter__(self) -> Iterator[Any]:
-        records = self._unpack() if self._unpack else self._batch
-        if self._batch.last_offset_delta not in _WHOLE_BATCHES:
-            return iter(records)
-        self.records = list(records)
-        if not self.records:  # Compaction may leave none.
-            return iter(())
-        self.offset = self.records[-1].offset
-        return iter((self,))
-
-
-class _Batches:
-    """The record batches of one fetch, whose bytes are `data`. They end early if the allowance does."""
-
-    def __init__(self, batches: Any, data: bytes, unpacker: _BatchUnpacker) -> None:
-        self._batches, self._data, self._unpacker = batches, data, unpacker
-        self._at = 0
-
-    def has_next(self) -> bool:
-        return self._unpacker.allowance > 0 and self._batches.has_next()
-
-    def next_batch(self) -> Any:
-        batch, start = self._batches.next_batch(), self._at
-        length, version, attributes = _START.unpack_from(self._data, start)
-        self._at += _BEFORE_LENGTH + length
-        if version < 2:  # From before Kafka 0.11.
-            return batch
-        if attributes & _CODEC:
-            return _Batch(
-                batch, partial(self._unpacker.records, batch, memoryview(self._data)[start : self._at])
-            )
-        return _Batch(batch, None) if batch.last_offset_delta in _WHOLE_BATCHES else batch
-
-
-class _UncopiedRecords(PartitionRecords):
-    """The records of one fetch, as they were parsed."""
-
-    _whole: Sequence[Any] = ()
-    _unread: Iterator[Any] = iter(())
-
-    @classmethod
-    def replace(cls, records: Any, batches: _Batches) -> None:
-        """Turn records that nothing has read yet into this class."""
-        records._position, records.__class__ = records.next_fetch_offset, cls
-        records._records = batches
-        records._records_iterator = chain.from_iterable(records._records_iterator)
-
-    def _contains_abort_marker(self, next_batch: Any) -> bool:
-        marker = next(iter(next_batch), None)
-        return marker is not None and ControlRecord.parse(marker.key) == ABORT_MARKER
-
-    @property
-    def next_fetch_offset(self) -> int:
-        left = length_hint(self._unread)
-        return self._whole[-left].offset if left else self._position
-
-    @next_fetch_offset.setter
-    def next_fetch_offset(self, offset: int) -> None:  # pyright: ignore[reportIncompatibleVariableOverride]
-        self._position = offset
-
-    def _consumer_record(self, tp: Any, record: Any) -> Any:
-        if type(record) is not _Batch:
-            return (record,)
-        self._whole = record.records
-        if self._whole[0].offset < self._position:  # A fetch begins with the whole batch around its offset.
-            self._whole = [each for each in self._whole if each.offset >= self._position]
-        self._unread = iter(self._whole)
-        return self._unread
-
-    def __iter__(self) -> Any:
-        # The iterator itself, which spares a Python call for each record.
-        return getattr(self, "_records_iterator", None) or self
+def _take(result: Any, most: int | None) -> Sequence[Record]:
+    """In place of `FetchResult.getall`."""
+    if not result.check_assignment(result._topic_partition):
+        return ()
+    batches = result._partition_records
+    records = batches.take(most)
+    result._update_position()
+    if batches.is_done:
+        result._partition_records = None
+    return records

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,8 +36,7 @@ class Fetch(NamedTuple):
 
     partition: int
     """Its number among the reader's partitions."""
-    records: list[Record]
-    """Without `topic` and `partition`: see `Consumer`."""
+    records: Sequence[Record]
     seen_at: float
     """When the broker was first known to hold its last record."""
     place: TopicPartition
@@ -67,7 +66,9 @@ class SavedOffset(NamedTuple):
                 for record in (await consumer.getmany(topic_partition, timeout_ms=50, max_records=1)).get(
                     topic_partition, ()
                 ):
-                    return record.offset == self.last_offset and record.timestamp != self.last_timestamp
+                    return (
+                        record.offset == self.last_offset and (record.timestamp or 0) != self.last_timestamp
+                    )
         except errors.OffsetOutOfRangeError:
             pass
         finally:
@@ -116,14 +117,14 @@ class Reader:
         saved: State,
         only: Collection[int] | None = None,
         lag: dict[int | str, int] | None = None,
-        can_decode: Callable[[list[Record], str], bool] | None = None,
+        can_decode: Callable[[Sequence[Record], str], bool] | None = None,
     ) -> None:
         self._kafka, self._topic, self._problems, self._only = kafka, topic, problems, only
         self._saved = {int(number): SavedOffset(*saved_offset) for number, saved_offset in saved.items()}
         self._lag = {} if lag is None else lag
         self._partitions: dict[int, _Partition] = {}
         self._can_decode = can_decode
-        self._waiting: dict[int, list[Record]] = {}
+        self._waiting: dict[int, Sequence[Record]] = {}
         self._next_read = 0.0
         self._gaps: list[Gap] = []
         self._tick_partitions = topic if isinstance(topic, TickPartitions) else None
@@ -198,15 +199,16 @@ class Reader:
             if not ends or end > ends[-1][0]:
                 ends.append((end, partition.polled_at))
             if records:
-                partition.last = records[-1].offset, records[-1].timestamp or 0
-                while len(ends) > 1 and ends[0][0] <= records[-1].offset:
+                last = records[-1]
+                partition.last = last.offset, last.timestamp or 0
+                while len(ends) > 1 and ends[0][0] <= last.offset:
                     ends.popleft()
                 fetches.append(Fetch(number, records, ends[0][1], topic_partition))
         count = sum(len(fetch.records) for fetch in fetches)
         self._next_read = began + _GATHER if count < _FEW_RECORDS else 0.0
         return fetches
 
-    async def _fetch(self) -> Mapping[TopicPartition, list[Any]] | None:
+    async def _fetch(self) -> Mapping[TopicPartition, Sequence[Any]] | None:
         """None after a failure that may pass. A missing permission is one only if reading once worked."""
         if self._refused_at and time.monotonic() - self._refused_at > 3 * _WATCH_EVERY:
             self._refused_at = 0.0
@@ -358,7 +360,7 @@ class Reader:
             log.warning("%s has new partitions, now read too: %s", topic, new)
         self._problems.count("partition_added", len(added))
 
-    def _admitted(self, number: int, records: list[Record] | None) -> list[Record] | None:
+    def _admitted(self, number: int, records: Sequence[Record] | None) -> Sequence[Record] | None:
         """The records to hand out now. Others wait, with their partition paused and its offset unmoved."""
         place, waited = self._partitions[number].topic_partition, self._waiting.pop(number, None)
         records = [*waited, *(records or ())] if waited else records

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...operators.core.arrays import Floats, Ints
 from ..times import EARLIEST, LATEST
+from .records import KEY_SIZE, KEY_START, VALUE_SIZE, VALUE_START
 from .tokens import (
     AFTER,
     ARRAY,
@@ -29,7 +30,6 @@ from .tokens import (
     WORD,
     Bytes,
     Codes,
-    byte_at,
     find_slot,
     inlined,
     int64,
@@ -42,19 +42,19 @@ from .tokens import (
 )
 
 TICKS, TIME, SYMBOL, PRICE, BID, ASK, LENGTH, SENT_AT, OPEN, FILTERS = range(10)
-"""The rows of `Plan.paths`. The filters come last, the envelope's before the tick's."""
+"""The rows of `ScanPlan.paths`. The filters come last, the envelope's before the tick's."""
 FIRST_STEP, LAST_STEP, FROM_ENVELOPE, PASSES_ABSENT = range(4)
 """Its columns. A path that is not read has no steps."""
 BY_NAME, EACH = 2**40, 2**40 + 1
 """The positions of a step that is a name, and of `*`."""
 UNKNOWN, UNUSABLE = -(2**62), -(2**62) + 1
-"""In `Tables.meanings`."""
+"""In `Lookups.meanings`."""
 LOCAL_HOUR_LENGTH = len("2024-03-14T09")
 
 _ABSENT = -2
 
 
-class Plan(NamedTuple):
+class ScanPlan(NamedTuple):
     """A `[kafka.message]` section, for compiled code."""
 
     paths: Ints
@@ -70,7 +70,7 @@ class Plan(NamedTuple):
     newest_first: bool
 
 
-class Tables(NamedTuple):
+class Lookups(NamedTuple):
     """The known symbols and other spellings, as in `SymbolTable`."""
 
     symbol_slots: Codes
@@ -94,7 +94,7 @@ class Work(NamedTuple):
 
 
 @inlined
-def _step(data: Bytes, tokens: Codes, plan: Plan, token: int, step: int) -> int:
+def _step(data: Bytes, tokens: Codes, plan: ScanPlan, token: int, step: int) -> int:
     """A member or an element, `_ABSENT`, or `FAILED` at a string, which may hold JSON."""
     kind, after = tokens[token, KIND], int64(tokens[token, AFTER])
     wanted, position = plan.steps[step, 0], plan.steps[step, 1]
@@ -118,7 +118,7 @@ def _step(data: Bytes, tokens: Codes, plan: Plan, token: int, step: int) -> int:
 
 
 @inlined
-def _find(data: Bytes, plan: Plan, work: Work, start: int, from_envelope: bool) -> None:
+def _find(data: Bytes, plan: ScanPlan, work: Work, start: int, from_envelope: bool) -> None:
     """Follow the envelope's paths, or the tick's."""
     for path in range(TIME, len(plan.paths)):
         first, last = plan.paths[path, FIRST_STEP], plan.paths[path, LAST_STEP]
@@ -138,7 +138,7 @@ def _is_several(tokens: Codes, token: int, by_position: bool) -> bool:
 
 
 @inlined
-def _find_ticks(data: Bytes, plan: Plan, work: Work, envelope: int) -> tuple[int, int]:
+def _find_ticks(data: Bytes, plan: ScanPlan, work: Work, envelope: int) -> tuple[int, int]:
     """The row of `work.ticks` that holds an envelope's ticks, and their number or `FAILED`."""
     tokens, row, count = work.tokens, int64(0), int64(1)
     first, last = plan.paths[TICKS, FIRST_STEP], plan.paths[TICKS, LAST_STEP]
@@ -162,39 +162,37 @@ def _find_ticks(data: Bytes, plan: Plan, work: Work, envelope: int) -> tuple[int
 
 
 @inlined
-def _meaning(data: Bytes, tables: Tables, work: Work, path: int, start: int, end: int) -> int:
-    code = tables.slots[find_slot(tables.slots, tables.spellings, data, start, end)]
-    meaning = UNKNOWN if code < 0 else tables.meanings[code, path]
+def _meaning(data: Bytes, known: Lookups, work: Work, path: int, start: int, end: int) -> int:
+    code = known.slots[find_slot(known.slots, known.spellings, data, start, end)]
+    meaning = UNKNOWN if code < 0 else known.meanings[code, path]
     if meaning == UNKNOWN:
         work.unknown[0], work.unknown[1], work.unknown[2] = path, start, end
     return meaning
 
 
 @inlined
-def _token_meaning(data: Bytes, tables: Tables, work: Work, path: int) -> int:
+def _token_meaning(data: Bytes, known: Lookups, work: Work, path: int) -> int:
     token = work.found[path]
     if token < 0:
         return UNUSABLE
-    return _meaning(
-        data, tables, work, path, int64(work.tokens[token, START]), int64(work.tokens[token, END])
-    )
+    return _meaning(data, known, work, path, int64(work.tokens[token, START]), int64(work.tokens[token, END]))
 
 
 @inlined
-def _first_stop(data: Bytes, plan: Plan, tables: Tables, work: Work, from_envelope: bool) -> int:
+def _first_stop(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, from_envelope: bool) -> int:
     """The path of the first filter that does not pass; 0 if all do; or `FAILED`."""
     for path in range(FILTERS, len(plan.paths)):
         if plan.paths[path, FROM_ENVELOPE] == from_envelope:
             passes = plan.paths[path, PASSES_ABSENT]
             if work.found[path] != _ABSENT:
-                passes = _token_meaning(data, tables, work, path)
+                passes = _token_meaning(data, known, work, path)
             if passes != 1:
                 return path if passes == 0 else FAILED
     return 0
 
 
 @inlined
-def _read_time(data: Bytes, unit: int, tables: Tables, work: Work, token: int) -> int:
+def _read_time(data: Bytes, unit: int, known: Lookups, work: Work, token: int) -> int:
     """0 if it is not sure."""
     if token < 0:
         return 0
@@ -211,25 +209,25 @@ def _read_time(data: Bytes, unit: int, tables: Tables, work: Work, token: int) -
     elif kind == STRING:
         ts, offset = read_iso(data, start + 1, end - 1)
         if ts and offset == NO_OFFSET:
-            offset = _meaning(data, tables, work, int64(TIME), start + 1, start + 1 + LOCAL_HOUR_LENGTH)
+            offset = _meaning(data, known, work, int64(TIME), start + 1, start + 1 + LOCAL_HOUR_LENGTH)
         ts = ts - offset if ts and offset > UNUSABLE else 0
     return ts if EARLIEST <= ts < LATEST else 0
 
 
 @inlined
-def _read_tick_time(data: Bytes, plan: Plan, tables: Tables, work: Work, stamp: int) -> int:
+def _read_tick_time(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, stamp: int) -> int:
     """0 if it is not sure. `stamp` is the record's time."""
     ts = sent_at = stamp
     for path in (TIME, SENT_AT):
         token = work.found[path]
         if token != _ABSENT or (path == TIME and plan.paths[TIME, FIRST_STEP] <= plan.paths[TIME, LAST_STEP]):
-            time = _read_time(data, plan.unit, tables, work, token)
+            time = _read_time(data, plan.unit, known, work, token)
             if not time:
                 return 0
             ts, sent_at = (time, sent_at) if path == TIME else (ts, time)
     length = plan.bar_length
     if plan.paths[LENGTH, FIRST_STEP] <= plan.paths[LENGTH, LAST_STEP]:
-        length = _token_meaning(data, tables, work, int64(LENGTH))
+        length = _token_meaning(data, known, work, int64(LENGTH))
     if length < 0 or not EARLIEST <= ts < LATEST:
         return 0
     end = ts + length if plan.labels_start else ts
@@ -238,7 +236,7 @@ def _read_tick_time(data: Bytes, plan: Plan, tables: Tables, work: Work, stamp: 
 
 
 @inlined
-def _read_symbol(data: Bytes, plan: Plan, tables: Tables, work: Work, given: int) -> int:
+def _read_symbol(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, given: int) -> int:
     """Its code, or `FAILED`."""
     token = work.found[SYMBOL]
     if token < 0:
@@ -250,11 +248,11 @@ def _read_symbol(data: Bytes, plan: Plan, tables: Tables, work: Work, given: int
         at, _, decimals = read_decimal(data, start)
         if at != end or decimals:
             return FAILED
-    return int64(tables.symbol_slots[find_slot(tables.symbol_slots, tables.symbols, data, start, end)])
+    return int64(known.symbol_slots[find_slot(known.symbol_slots, known.symbols, data, start, end)])
 
 
 @inlined
-def _read_prices(data: Bytes, plan: Plan, work: Work) -> tuple[float, float]:
+def _read_prices(data: Bytes, plan: ScanPlan, work: Work) -> tuple[float, float]:
     """The price twice, or the bid and the ask; negative if it is not sure."""
     is_quote = plan.paths[PRICE, FIRST_STEP] > plan.paths[PRICE, LAST_STEP]
     bid = price = -1.0
@@ -269,7 +267,7 @@ def _read_prices(data: Bytes, plan: Plan, work: Work) -> tuple[float, float]:
     return bid if is_quote else price, price
 
 
-class Found(NamedTuple):
+class Scanned(NamedTuple):
     """What `scan_messages` fills."""
 
     ts: Ints
@@ -285,7 +283,7 @@ class Found(NamedTuple):
 
 @inlined
 def _read_message(
-    data: Bytes, plan: Plan, tables: Tables, work: Work, given: Ints, out: Found, ticks: int, stops: int
+    data: Bytes, plan: ScanPlan, known: Lookups, work: Work, given: Ints, out: Scanned, ticks: int, stops: int
 ) -> tuple[int, int]:
     """The numbers of `ticks` and `stops` with this message's, or `FAILED`."""
     tokens, first = work.tokens, plan.paths[TICKS, FIRST_STEP]
@@ -302,7 +300,7 @@ def _read_message(
             if place >= 0 and kind != OBJECT and not (kind == ARRAY and plan.by_position):
                 return FAILED, 0
             _find(data, plan, work, token, place < 0)
-            stop = _first_stop(data, plan, tables, work, place < 0)
+            stop = _first_stop(data, plan, known, work, place < 0)
             if stop == FAILED or max(ticks, stops) == len(out.ts):
                 return FAILED, 0
             if stop:
@@ -313,8 +311,8 @@ def _read_message(
                 if count == FAILED:
                     return FAILED, 0
             else:
-                ts = _read_tick_time(data, plan, tables, work, given[0])
-                code = _read_symbol(data, plan, tables, work, given[1])
+                ts = _read_tick_time(data, plan, known, work, given[0])
+                code = _read_symbol(data, plan, known, work, given[1])
                 price, ask = _read_prices(data, plan, work)
                 if not ts or code < 0 or price < 0 or work.found[OPEN] != _ABSENT:
                     return FAILED, 0
@@ -326,7 +324,7 @@ def _read_message(
 
 
 @inlined
-def _reverse(out: Found, first: int, last: int) -> None:
+def _reverse(out: Scanned, first: int, last: int) -> None:
     while first < last:
         out.ts[first], out.ts[last] = out.ts[last], out.ts[first]
         out.codes[first], out.codes[last] = out.codes[last], out.codes[first]
@@ -336,33 +334,44 @@ def _reverse(out: Found, first: int, last: int) -> None:
 
 
 @kernel
-def scan_messages(
-    data: Bytes, most: int, instants: bool, plan: Plan, tables: Tables, work: Work, given: Ints, out: Found
-) -> tuple[int, int, int]:
-    """Fill `out` from messages of at `most` so many bytes. Returns the numbers of ticks, stops and misses.
+def find_keys(data: Bytes, records: Ints, slots: Codes, symbols: Bytes, codes: Ints) -> None:
+    """Fill `codes` with that of the symbol which each record's key spells, or -1."""
+    for row in range(len(records)):
+        start, size = records[row, KEY_START], records[row, KEY_SIZE]
+        codes[row] = slots[find_slot(slots, symbols, data, start, start + size)] if size > 0 else FAILED
 
-    `given` has a row for each message: its record's time, and the symbol's code if the record gives
-    one. `instants` is as in `tokenize`. If a message holds a zero byte, the first number is `FAILED`.
+
+@kernel
+def scan_messages(
+    data: Bytes,
+    records: Ints,
+    most: int,
+    instants: bool,
+    plan: ScanPlan,
+    known: Lookups,
+    work: Work,
+    given: Ints,
+    out: Scanned,
+) -> tuple[int, int, int]:
+    """Fill `out` from a `RecordArray`. Returns the numbers of ticks, stops and misses.
+
+    A value of more than `most` bytes is missed. `given` has a row for each message: its record's time, and
+    the symbol's code if the record gives one. `instants` is as in `tokenize`.
     """
-    at = ticks = stops = misses = int64(0)
+    ticks = stops = misses = int64(0)
     for path in range(len(work.found)):
         work.found[path] = _ABSENT
-    for message in range(len(given)):
-        start, more_ticks, more_stops, work.unknown[0] = at, FAILED, 0, FAILED
-        at = tokenize(data, at, work.tokens, instants)
-        if at != FAILED and byte_at(data, at) == 0 and at - start <= most:
-            more_ticks, more_stops = _read_message(
-                data, plan, tables, work, given[message], out, ticks, stops
-            )
+    for message in range(len(records)):
+        start, size = records[message, VALUE_START], records[message, VALUE_SIZE]
+        more_ticks, more_stops, work.unknown[0] = FAILED, 0, FAILED
+        if 0 < size <= most and tokenize(data, start, work.tokens, instants) == start + size:
+            more_ticks, more_stops = _read_message(data, plan, known, work, given[message], out, ticks, stops)
         if more_ticks == FAILED:
-            row, at, misses = out.missed[misses], start, misses + 1
+            row, misses = out.missed[misses], misses + 1
             row[0], row[1] = message, ticks
             row[2], row[3], row[4] = work.unknown[0], work.unknown[1], work.unknown[2]
-            while byte_at(data, at) != 0:
-                at += 1
         else:
             if plan.newest_first and more_ticks > ticks and out.ts[ticks] >= out.ts[more_ticks - 1]:
                 _reverse(out, ticks, more_ticks - 1)
             ticks, stops = more_ticks, more_stops
-        at += 1
-    return (ticks if at == len(data) else FAILED), stops, misses
+    return ticks, stops, misses

@@ -2,7 +2,6 @@
 
 import sys
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from ..engine.ticks import MAX_SYMBOL_LENGTH, Ticks
 from ..settings.messages import MessageSettings
 from ..times import HOUR, LATEST, SECOND, parse_time
 from . import scan, tokens
-from .mapping import OPEN_FIELD, Record
+from .mapping import OPEN_FIELD
 from .paths import FieldPath
+from .records import TIMESTAMP, VALUE_SIZE, RecordArray
 from .symbols import SymbolTable
 from .values import MILLISECOND, Instant, MalformedError, TimeReader, read_length
 
@@ -45,7 +45,7 @@ class Scanner:
 
     def read(
         self,
-        records: Sequence[Record],
+        records: RecordArray,
         unpacked: list[Any] | None,
         symbols: SymbolTable,
         passed_over: Counter[str],
@@ -54,34 +54,27 @@ class Scanner:
 
         A quote's price is its bid. `unpacked` stands in for values that are not JSON.
         """
-        values = [record.value or b"" for record in records] if unpacked is None else _as_json(unpacked)
+        messages = records if unpacked is None else RecordArray.of_values(_as_json(unpacked))
         limits = (self._max_bytes, False) if unpacked is None else (sys.maxsize, True)
-        if max(map(len, values), default=0) > limits[0]:  # They will be refused, so spare their copies.
-            values = [value if len(value) <= limits[0] else b"" for value in values]
-        given, known = self._given_by(records, symbols), self._spellings
-        tables = scan.Tables(symbols.slots, symbols.spellings, known.slots, known.spellings, self._meanings)
-        while True:
-            text = b"\0".join([*values, b""])
-            room = len(text) // _SHORTEST_TICK + len(values)
-            columns = (np.empty(room, kind) for kind in (np.int64, np.int32, float, float, np.int32))
-            out = scan.Found(*columns, np.empty((len(values), 5), np.int64))  # pyright: ignore[reportCallIssue]
-            data = np.frombuffer(text, np.uint8)
-            count, stops, misses = scan.scan_messages(
-                data, *limits, self._plan, tables, self._work, given, out
-            )
-            if count != tokens.FAILED:
-                break
-            values = [b"" if b"\0" in value else value for value in values]
+        text, sizes = messages.data, messages.rows[:, VALUE_SIZE]
+        given, other = self._given_by(records, symbols), self._spellings
+        known = scan.Lookups(symbols.slots, symbols.spellings, other.slots, other.spellings, self._meanings)
+        room = int(sizes[sizes <= limits[0]].sum()) // _SHORTEST_TICK + len(sizes)
+        columns = (np.empty(room, kind) for kind in (np.int64, np.int32, float, float, np.int32))
+        out = scan.Scanned(*columns, np.empty((len(sizes), 5), np.int64))  # pyright: ignore[reportCallIssue]
+        count, stops, misses = scan.scan_messages(
+            text, messages.rows, *limits, self._plan, known, self._work, given, out
+        )
         for path, stopped in enumerate(np.bincount(out.stops[:stops]).tolist() if stops else ()):
             if stopped:
                 passed_over[self._filters[path - scan.FILTERS].reason] += stopped
         missed = out.missed[:misses].tolist()
-        unknown = dict.fromkeys((path, text[start:end]) for *_, path, start, end in missed if path >= 0)
+        unknown = {(path, text[start:end].tobytes()): None for *_, path, start, end in missed if path >= 0}
         for path, spelling in list(unknown)[:_LESSONS_PER_BATCH]:
             self._learn(path, spelling)
         return Ticks(out.ts, out.codes, out.price, symbols.names)[:count], out.ask[:count], missed
 
-    def _make_plan(self) -> scan.Plan:
+    def _make_plan(self) -> scan.ScanPlan:
         layout = self._layout
         has_bars = layout.bar_length or layout.bar_length_field
         texts = [layout.ticks, *layout.paths(), layout.bar_length_field, layout.sent_at, OPEN_FIELD]
@@ -97,7 +90,7 @@ class Scanner:
                 by_name = scan.EACH if name == "*" else scan.BY_NAME
                 steps.append([tokens.key_hash(word), by_name if position is None else position])
             paths.append([first, len(steps) - 1, bool(path and path.from_envelope), passes])
-        return scan.Plan(
+        return scan.ScanPlan(
             np.array(paths, np.int64),
             np.array(steps, np.int64),
             np.array(names, np.uint8),
@@ -109,17 +102,18 @@ class Scanner:
             layout.newest_first,
         )
 
-    def _given_by(self, records: Sequence[Record], symbols: SymbolTable) -> Ints:
+    def _given_by(self, records: RecordArray, symbols: SymbolTable) -> Ints:
         """Each record's time, and the code of the symbol that it gives its ticks, or -1."""
-        layout, known = self._layout, symbols.codes_by_key
+        layout = self._layout
         given = np.full((len(records), 2), -1, dtype=np.int64)
         if layout.time_from_record or layout.bar_length or layout.bar_length_field:
-            stamps = np.array([record.timestamp or 0 for record in records], dtype=np.int64)
-            given[:, 0] = stamps.clip(0, LATEST // MILLISECOND) * MILLISECOND
+            given[:, 0] = records.rows[:, TIMESTAMP].clip(0, LATEST // MILLISECOND) * MILLISECOND
         if self._symbol:
-            given[:, 1] = known.get(self._symbol.encode(), -1)
+            given[:, 1] = symbols.codes.get(self._symbol, -1)
         elif layout.symbol_from_key:
-            given[:, 1] = [known.get(record.key, -1) for record in records]
+            codes = np.empty(len(records), np.int64)
+            scan.find_keys(records.data, records.rows, symbols.slots, symbols.spellings, codes)
+            given[:, 1] = codes
         return given
 
     def _forget(self) -> None:

@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import time
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Self
 
 from ...operators.core.state import State
@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..problems import Problem, Problems
 from ..settings import Settings
 from ..source import Gap, Source, TickBatch
+from .batches import compile_readers
 from .connection import check_broker
 from .dead_letters import DeadLetters
 from .decode import TRY_CHECK, Decoder, Tally
@@ -72,6 +73,12 @@ class Cluster:
     async def __aexit__(self, *exception: object) -> None:
         await self.partitions.__aexit__()
 
+    def warm_up(self, decodes: bool) -> None:
+        """Compile now, and not at the first fetch."""
+        compile_readers()
+        if decodes:
+            self.decoder.warm_up()
+
     async def wait_for_broker(self) -> None:
         """Return once a broker answers. Until then, the cause is a problem."""
         while True:
@@ -122,7 +129,9 @@ class Cluster:
         records, topic, skipped = fetch.records, fetch.place.topic, Counter[str]()
         reported = self._reported.get(fetch.partition, -1)
         self._reported[fetch.partition] = max(records[-1].offset, reported)
-        new = len(records) if records[0].offset > reported else sum(r.offset > reported for r in records)
+        new = len(records)
+        if records[0].offset <= reported:
+            new -= bisect_right(records, reported, key=lambda record: record.offset)
         ticks, rejects = self.decoder.decode(records, topic, skipped)
         for reject in rejects:
             skipped[reject.reason] += 1
@@ -143,7 +152,7 @@ class Cluster:
         """The partition's offsets have begun again, so none of its records has been reported."""
         self._reported.pop(partition, None)
 
-    def _can_decode(self, records: list[Record], topic: str) -> bool:
+    def _can_decode(self, records: Sequence[Record], topic: str) -> bool:
         """Whether their schemas are at hand. If not, they are being fetched."""
         return not self._registry or self._registry.has(self.decoder.schemas_needed(records, topic))
 

@@ -11,26 +11,25 @@ class SymbolTable:
 
     def __init__(self, capacity: int) -> None:
         self.names: list[str] = []
-        self.codes_by_key: dict[bytes | None, int] = {}
+        self.codes: dict[str, int] = {}
         self.slots = np.full(2 << capacity.bit_length(), -1, dtype=np.int32)
         self.spellings = np.zeros((capacity, 1 + MAX_SYMBOL_LENGTH), dtype=np.uint8)
-        self._codes: dict[str, int] = {}
 
     @property
     def is_full(self) -> bool:
         return len(self.names) >= len(self.spellings)
 
     def code(self, name: str) -> int:
-        code = self._codes.get(name)
+        code = self.codes.get(name)
         return self._add(name) if code is None else code
 
     def _add(self, name: str) -> int:
         code, spelling = len(self.names), name.encode()
         if not self.is_full and name.isascii():
-            data = np.frombuffer(spelling, dtype=np.uint8)
+            data = np.frombuffer(bytearray(spelling), dtype=np.uint8)
             self.spellings[code, 0] = len(data)
             self.spellings[code, 1 : 1 + len(data)] = data
             self.slots[find_slot(self.slots, self.spellings, data, 0, len(data))] = code
         self.names.append(name)
-        self._codes[name] = self.codes_by_key[spelling] = code
+        self.codes[name] = code
         return code

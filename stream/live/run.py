@@ -163,8 +163,8 @@ async def _run_on_kafka(
 def _warm_up(context: Context, origin: Source | Cluster) -> None:
     """Compile before any group is joined: a compilation could outlast a session."""
     Engine(context.settings).warm_up()
-    if isinstance(origin, Cluster) and context.status.role != "panel":
-        origin.decoder.warm_up()
+    if isinstance(origin, Cluster):
+        origin.warm_up(decodes=context.status.role != "panel")
     # A full collection would walk every imported module, and stall ticks for a tenth of a second.
     gc.freeze()
 

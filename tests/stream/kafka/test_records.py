@@ -11,7 +11,7 @@ from jumpwatch.stream.settings.kafka import KafkaSettings
 
 
 def fields(record):
-    return record.offset, record.timestamp, record.key, record.value, tuple(record.headers)
+    return record.offset, record.timestamp, record.key, record.value
 
 
 def test_lean_records_hold_what_whole_ones_do_and_other_consumers_get_whole_ones(kafka):
@@ -23,7 +23,7 @@ def test_lean_records_hold_what_whole_ones_do_and_other_consumers_get_whole_ones
         settings = KafkaSettings(brokers=kafka.address)
         async with started(new_consumer(settings, auto_offset_reset="earliest")) as consumer:
             consumer.assign([TopicPartition(topic, 0)])
-            records = [await consumer.getone()]
+            records = []
             while len(records) < 5:
                 for batch in (await consumer.getmany(timeout_ms=100, max_records=1)).values():
                     records += batch
