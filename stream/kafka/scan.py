@@ -164,7 +164,7 @@ def _find_ticks(data: Bytes, plan: ScanPlan, work: Work, envelope: int) -> tuple
 @inlined
 def _meaning(data: Bytes, known: Lookups, work: Work, path: int, start: int, end: int) -> int:
     code = known.slots[find_slot(known.slots, known.spellings, data, start, end)]
-    meaning = UNKNOWN if code < 0 else known.meanings[code, path]
+    meaning = UNKNOWN if code < 0 else int64(known.meanings[code, path])
     if meaning == UNKNOWN:
         work.unknown[0], work.unknown[1], work.unknown[2] = path, start, end
     return meaning
