@@ -54,7 +54,7 @@ def _describe(sample: Sample, tally: Tally, settings: Settings) -> str:
     passed = ", ".join(f"{count:,} as {reason}" for reason, count in sample.passed_over.items())
     return (
         f"{tally.messages:,} messages of {sample.topic}{f', read as {preset},' if preset else ''} give "
-        f"{tally.ticks:,} ticks, such as {example}" + (f"; passed over: {passed}" if passed else "")
+        f"{tally.ticks:,} ticks, such as {example}" + (f"; skipped: {passed}" if passed else "")
     )
 
 

@@ -14,11 +14,11 @@ BAD_ROW = "bad_row"
 
 
 class NotATape(InputError):
-    """A file with no times or no prices. In a folder or an archive it is passed over with a warning."""
+    """A file with no times or no prices. In a folder or an archive it is skipped with a warning."""
 
 
 class NoRows(NotATape):
-    """An empty tape, such as a holiday's. It is passed over if any other file holds ticks."""
+    """An empty tape, such as a holiday's. It is skipped if any other file holds ticks."""
 
 
 @dataclass

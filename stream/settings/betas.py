@@ -19,7 +19,7 @@ class AnnouncementsRead(Section):
 
     path: str
     warnings: tuple[str, ...] = ()
-    """What was assumed or passed over."""
+    """What was assumed or skipped."""
 
     likely_zone: str | None = None
     """The zone that puts its well-known releases at their usual hours."""
@@ -106,7 +106,7 @@ def _announcements_from_file(given: dict[str, Any]) -> dict[str, Any]:
     if zone and not all(each.time.tzinfo for each in found):
         warnings.append(f"its times are read as {zone}, as in Forex Factory's weekly file; {SET_ZONE}")
     if untimed:
-        warnings.append(f"rows without a time of day are passed over: {len(untimed):,}, from {untimed[0]}")
+        warnings.append(f"rows without a time of day are skipped: {len(untimed):,}, from {untimed[0]}")
     listed: dict[datetime, dict[str, None]] = {}
     for time, name, _ in found:
         listed.setdefault(in_zone(time, zone), {}).update({name: None} if name else {})

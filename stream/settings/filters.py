@@ -1,4 +1,4 @@
-"""Filters on fields: which messages of a topic, or rows of a file, are passed over as no price."""
+"""Filters on fields: which messages of a topic, or rows of a file, are skipped as no price."""
 
 import math
 import re
@@ -54,10 +54,10 @@ class Filter(Section):
     """The field's path in a message, or a column's name."""
 
     keep: Values | None = None
-    """Pass over whatever has a value that is not among these."""
+    """Skip whatever has a value that is not among these."""
 
     skip: Values | None = None
-    """Pass over whatever has a value that is among these."""
+    """Skip whatever has a value that is among these."""
 
     reason: Reason = "filtered"
     """The outcome under which it is counted."""

@@ -67,7 +67,7 @@ class MessageSettings(Section):
     """A price that is written as a whole number has this many implied decimals."""
 
     filters: Annotated[tuple[Filter, ...], Field(max_length=32)] | None = None
-    """What fails one of these is passed over and counted. Default: those of a feed known by its fields."""
+    """What fails one of these is skipped and counted. Default: those of a feed known by its fields."""
 
     bar_label: Literal["start", "end"] | None = None
     """Whether the time of a bar is its start or its end. Default: its end."""

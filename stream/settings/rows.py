@@ -57,7 +57,7 @@ class PositionsRead(Section):
     """By currency, what one of it is worth in the file's base currency, which need not be the desk's."""
 
     notes: tuple[str, ...] = ()
-    """Which columns were used, and what was rightly passed over."""
+    """Which columns were used, and what was rightly skipped."""
 
     warnings: tuple[str, ...] = ()
     """What was assumed or left unused, and could change a position's sign, size or kind."""

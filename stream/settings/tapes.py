@@ -59,7 +59,7 @@ class TapeSettings(Section):
     """The column that holds the symbol."""
 
     filters: tuple[Filter, ...] = ()
-    """Tests of columns. A row that fails one is passed over and counted."""
+    """Tests of columns. A row that fails one is skipped and counted."""
 
     @field_validator("tz")
     @classmethod

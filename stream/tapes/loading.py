@@ -71,7 +71,7 @@ class Loader:
         except NotATape as refusal:
             if source.named and not isinstance(refusal, NoRows):
                 raise
-            findings.warn("passed over, because " + str(refusal).removeprefix(f"{source.name}: "))
+            findings.warn("skipped, because " + str(refusal).removeprefix(f"{source.name}: "))
             return refusal
         finally:
             self.findings.append(findings)
@@ -83,7 +83,7 @@ class Loader:
         for part in sorted((part for part in self.parts if part.ask_runs), key=lambda part: part.first):
             part.price_quotes(self.spool, quotes)
             if not part.runs:
-                part.findings.warn(f"passed over, because {_why_empty(part.findings)}")
+                part.findings.warn(f"skipped, because {_why_empty(part.findings)}")
                 refusals.append(NoRows(f"{part.findings.name}: {_why_empty(part.findings)}"))
         self.parts = [part for part in self.parts if part.runs]
         return refusals

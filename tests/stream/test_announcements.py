@@ -105,7 +105,7 @@ def test_forex_factorys_weekly_file_is_in_utc_with_the_month_first(read):
 )
 def test_a_row_without_a_time_is_passed_over_and_counted(read, content):
     names, said = read(content, zone="UTC")
-    assert names == {NEWS: "Jobs"} and "passed over: 1, from" in said
+    assert names == {NEWS: "Jobs"} and "skipped: 1, from" in said
 
 
 def test_a_repeating_event_keeps_its_local_hour(read):

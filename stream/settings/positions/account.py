@@ -44,8 +44,8 @@ class Account:
 
     def pass_over_text(self, line: int, cells: Sequence[str]) -> None:
         text = " ".join(filter(None, cells))
-        self.note("passed over the text at line {}", line)
+        self.note("skipped the text at line {}", line)
         if TICKER.fullmatch(cells[0]) and any(map(is_number, cells[1:])):
-            self.warn("line {} looks like a position, but is outside the table and is passed over", line)
+            self.warn("line {} looks like a position, but is outside the table and is skipped", line)
         if len(text) < 200 and _TELLING.search(text):
             self.warn("the text {} is not applied; put it in the amounts, or in a column", quote(text))

@@ -55,7 +55,7 @@ def read_rows(file: Separated) -> PositionsRead:
     held: list[_Held] = []
     for line, holding in holdings:
         if holding.kind == "cash":
-            account.note("passed over as cash: {}", quote(holding.label))
+            account.note("skipped as cash: {}", quote(holding.label))
         else:
             with _at(line):
                 held.append(_Held(line, holding, holding.position()))
@@ -101,9 +101,7 @@ class _TableReader:
         for line, cells in (row for row in self._table.rows if row[0] not in lines):
             self._account.pass_over_text(line, cells)
             if rows and line < rows[-1][0]:
-                self._account.warn(
-                    "the text {} among the positions is passed over", quote(max(cells, key=len))
-                )
+                self._account.warn("the text {} among the positions is skipped", quote(max(cells, key=len)))
         if (
             rows[1:]
             and rows[-1][0] == unended
@@ -123,7 +121,7 @@ class _TableReader:
                     )
                 text = self._columns.cells(cells)
                 if self._is_total(cells, text, is_last=line == rows[-1][0]):
-                    self._account.note("passed over the total at line {}", line)
+                    self._account.note("skipped the total at line {}", line)
                     leading, self._last_total = None if self._above else (line, text), len(self._above)
                     continue
                 holding = HoldingRow(cells, self._columns, self._numbers, self._account)
@@ -200,7 +198,7 @@ def _counted(held: list[_Held], account: Account) -> Iterator[PositionRow]:
     for (_, _, symbol), rows in groups.items():
         summaries = [row for row in rows if row.holding.text["level"].lower() not in ("lot", "lots")]
         if summaries and len(summaries) < len(rows):
-            account.note("passed over the lots of {}, which their summaries hold", quote(symbol))
+            account.note("skipped the lots of {}, which their summaries hold", quote(symbol))
         first, *rest = (row.position.amount for row in summaries or rows)
         if (
             rest

@@ -52,9 +52,9 @@ def _of_positions(tables: list[PositionsTable], account: Account) -> Iterator[Po
     has_positions = any(is_header(cells) and not lists_trades(cells) for _, cells in headers)
     for table, (line, cells) in zip(tables, headers, strict=True):
         if lists_trades(cells) and has_positions:
-            account.note("passed over the trades at line {}", line)
+            account.note("skipped the trades at line {}", line)
         elif not is_header(cells):
-            account.warn("the table at line {} names no symbol and amount, and is passed over", line)
+            account.warn("the table at line {} names no symbol and amount, and is skipped", line)
         else:
             if lists_trades(cells):
                 account.warn("the table at line {} looks like trades, which are added up as positions", line)

@@ -24,7 +24,7 @@ def open_delimited(source: TapeFile, settings: TapeSettings) -> Table:
 
     def blocks(wanted: Sequence[int], findings: FileFindings) -> Iterator[Block]:
         if title := next((line for line in shape.title if line.strip()), None):
-            findings.note(f"passed over what stands above the table, from {quote(title)}")
+            findings.note(f"skipped what stands above the table, from {quote(title)}")
         for line, data in line_blocks(source, settings.encoding):
             if (above := shape.skip + 1 - line) > 0:
                 line, data = shape.skip + 1, b"".join(data.split(b"\n", above)[above:])

@@ -36,6 +36,6 @@ def test_a_replay_says_how_each_file_was_read():
     files = [f"--positions={CASES / name}.csv" for name in ("options_under_stock", "ib_flex_lots")]
     command = [*JUMPWATCH, "replay", CASES / "base.csv.gz", *files, "--loss-limit", "1e4"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "ib_flex_lots.csv: passed over the lots of 'AAA', 'BBB'" in done.stdout
+    assert "ib_flex_lots.csv: skipped the lots of 'AAA', 'BBB'" in done.stdout
     assert "The book options_under_stock has 2 position(s)" in done.stdout
     assert "Warning: options_under_stock.csv: the option AAA 20240621 120 P has no delta" in done.stderr

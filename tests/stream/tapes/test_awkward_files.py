@@ -28,7 +28,7 @@ def test_a_workbooks_sheets_are_tapes(tmp_path):
     assert read(tmp_path, workbook(Sheet1=ROWS), "SPY.xlsx").ticks == [(utc("13:30:00.25"), "SPY", 510.125)]
     found = read(tmp_path, workbook(Notes=[["Closes"]], AAPL=ROWS, Sheet3=ROWS), "SPY.xlsx")
     assert found.symbols == ["AAPL", "SPY"]
-    assert found.warns("Notes: passed over")
+    assert found.warns("Notes: skipped")
     days = workbook(S=[["date", "close"], [date(2024, 3, 14), 5], [date(2024, 3, 15), 6]])
     assert read(tmp_path, days, "SPY.xlsx").times[1] == utc("20:00:00")
 

@@ -224,7 +224,7 @@ def test_a_folder_passes_over_what_is_not_a_tape_and_says_so(tmp_path):
     write(tmp_path, json.dumps(RECORDS), "a.truth.json")
     found = read_paths(tmp_path, tmp_path / "2024" / "*.csv")
     assert found.ticks == TICKS
-    assert sum("passed over" in warning for warning in found.tapes.warnings) == 2
+    assert sum("skipped" in warning for warning in found.tapes.warnings) == 2
 
 
 def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
