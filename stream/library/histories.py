@@ -16,11 +16,11 @@ _USUAL = ("jump_beta", "continuous_beta", "hedge_beta")
 
 
 def estimate_history(
-    events: Sequence[Event], latest: LatestEstimates, estimator: str, field: str, region: str
+    events: Sequence[Event], horizon: int, market: str | None, estimator: str, field: str, region: str
 ) -> pd.DataFrame:
-    """One field of an estimator, sessions by symbols. `latest` is new, and is given the events in turn."""
+    """One field of an estimator, sessions by symbols. `market` is None for the first market."""
     checks.choice("field", field, _FIELDS)
-    published = [event for event in events if "rows" in event]
+    published = [event for event in events if "rows" in event and event.get("market") == market]
     kinds = {(row["estimator"], row["region"]) for event in published for row in event["rows"]}
     checks.choice("estimator", estimator, sorted({*_USUAL, *(name for name, _ in kinds)}))
     checks.choice("region", region, sorted({own for name, own in kinds if name == estimator} or {"all"}))
@@ -32,7 +32,7 @@ def estimate_history(
         )
     ]
     closes = [event for event in events if event["type"] == "session_summary"]
-    days, standing = {}, []
+    latest, days, standing = LatestEstimates(horizon, market), {}, []
     # The sort is stable, so a close comes after the estimates of its last bar.
     for event in sorted([*own, *closes], key=known_at):
         latest.update(event)

@@ -23,7 +23,6 @@ from ..engine.output import Event, Row
 from ..engine.ticks import Ticks
 from ..errors import InputError
 from ..files import make_folder, write_whole
-from ..monitor.estimates import LatestEstimates
 from ..settings import Settings
 from ..state.codec import decode
 from ..tapes import Tapes
@@ -120,14 +119,23 @@ class Run:
         return self._betas
 
     def beta_history(
-        self, estimator: str = "jump_beta", *, field: str = "value", region: str = "all"
+        self,
+        estimator: str = "jump_beta",
+        *,
+        field: str = "value",
+        region: str = "all",
+        market: str | None = None,
     ) -> pd.DataFrame:
         """An estimator as it was known at each close: sessions by symbols. NaN where there was none yet.
 
         `field` may also be `low`, `high`, `p_value` or `jumps`. Shift it by a row to trade on it.
+        `market` is one of `other_markets`, for the betas on that one.
         """
-        latest = LatestEstimates(self.settings.horizon)
-        return estimate_history(self._found.events, latest, estimator, field, region)
+        first = self.settings.market
+        market = first if market is None else market
+        checks.choice("market", market, [first, *self.settings.other_markets])
+        other = None if market == first else market
+        return estimate_history(self._found.events, self.settings.horizon, other, estimator, field, region)
 
     @cached_property
     def prices(self) -> pd.DataFrame:

@@ -124,3 +124,9 @@ def test_a_backtest_keeps_the_first_markets_results_and_adds_the_others(tmp_path
         assert (table["constant_low"] < table["beta"]).all() and list(table["jumps"]) == [11, 11]
     with pytest.raises(InputError, match="other_markets"):
         alone.tables.market_betas()
+    assert run.beta_history(market="SPY").equals(alone.beta_history())
+    last = run.other_estimates.query("estimator == 'jump_beta' and region == 'all'").set_index("symbol")
+    assert run.beta_history(market="OIL").iloc[-1].dropna().to_dict() == last["value"].dropna().to_dict()
+    assert run.beta_history(market="OIL")["XOM"].iloc[-1] != run.beta_history()["XOM"].iloc[-1]
+    with pytest.raises(ValueError, match="OIL"):
+        run.beta_history(market="GOLD")
