@@ -17,9 +17,12 @@ _LEAST_LEG, _LEAST_OF_WHOLE = 0.02, 0.002
 _WORTH_OF_GAIN = 0.1
 # by this share of the variance that they leave, and by this share of the whole.
 _WORTH_OF_LEFT, _WORTH_OF_WHOLE = 0.03, 0.005
-# Market exposure is what a jump finds, so less of it is worth a trade: this share, in standard
-# deviations, of both the portfolio's own exposure and the risk that is left.
+# A jump multiplies the cost of market exposure, so less of it is worth a trade. At a move of three
+# standard deviations, this share of the risk that is left adds a tenth to that risk's variance.
 _WORTH_IN_MARKET = 0.1
+# A portfolio that is all market has no risk left, and would trade on every change of a beta. So the exposure
+# must also be this share of its own.
+_LEAST_OF_EXPOSURE = 0.05
 
 
 class Factors:
@@ -105,7 +108,7 @@ class Factors:
         gain = whole - exposures[0] ** 2 - left
         least = max(_WORTH_OF_GAIN * gain, _WORTH_OF_LEFT * left, _WORTH_OF_WHOLE * whole)
         unhedged = exposures[0] + self.of_legs(standing)[0]
-        is_exposed = unhedged**2 > _WORTH_IN_MARKET**2 * max(left, exposures[0] ** 2)
+        is_exposed = unhedged**2 > max(_WORTH_IN_MARKET**2 * left, (_LEAST_OF_EXPOSURE * exposures[0]) ** 2)
         return is_exposed or self.left(exposures, specific, standing) - left > least
 
 

@@ -98,6 +98,16 @@ def test_true_loadings_are_found_and_a_useless_instrument_is_not_traded():
     assert held.pop(2) == pytest.approx(-5) and sum(map(abs, held.values())) < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("specific", "unhedged", "is_worth"),
+    [(0.0, 0.04, False), (0.0, 0.06, True), (0.3, 0.06, True), (4.0, 0.19, False), (4.0, 0.21, True)],
+)
+def test_market_exposure_is_worth_a_trade_by_the_risk_that_is_left(specific, unhedged, is_worth):
+    one = np.ones(1)
+    factors = Factors(Moments(one, 0 * one, np.empty((0, 1))), np.empty(0, np.int64), one)
+    assert factors.is_worth_a_trade(one, specific, unhedged - one, -one) == is_worth
+
+
 @pytest.mark.parametrize("noise", [0, 0.001, 0.05, 0.2])
 @pytest.mark.parametrize("of", [0, 1], ids=["the market", "an instrument"])
 def test_a_twin_gives_no_wild_legs(of, noise):
