@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.plain_hedge import local_sd, plain_legs
 from benchmarks.report import Report
 from jumpwatch.stream.analyses import betas
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.events import known_at
 from jumpwatch.stream.settings import Settings
-from jumpwatch.stream.times import MINUTE
+from jumpwatch.stream.times import DAY, MINUTE
 from tests.support import TAPES, read_ticks
 
 SECTORS = [f"XL{letters}" for letters in ("B", "C", "E", "F", "I", "K", "P", "RE", "U", "V", "Y")]
@@ -41,7 +42,11 @@ BOOKS = {
     "cme_5min": [("Futures", {"RTY": 1, "YM": 1, "ZB": 3, "ZT": 10, "SI": -0.5, "6J": 2}, 0.22)],
 }
 TOLERANCE, MOST_A_SESSION, WARM_UP = 0.08, 1 / 5, 6
+LIGHT_RIDGE = 0.03  # the monitor's
 _BAR, _BATCH, _ALONE = 5 * MINUTE, 100_000, ", market alone"
+_RATIOS = ("3-sd bars", "Ratio", "Its 95% range", "On all bars", "Sessions", "Instructions", "Market alone")
+_BESIDE_PLAIN = ("Plain legs", "With the monitor's ridge", "Monitor's legs", "Monitor's market alone")
+_SHARES = ("Market removes", "Legs remove", "In local sd", "As stated")
 
 
 def replay(ticks, options, books):
@@ -75,10 +80,8 @@ def bar_returns(ticks, ends):
 
 def large_bars(market, bars):
     """Where the market passed 3 standard deviations, by the bipower variation of the session before."""
-    sizes = market.dropna().abs()
-    variance = (np.pi / 2 * sizes * sizes.shift()).rolling(bars).mean().shift()
-    large = (sizes > 3 * np.sqrt(variance)) & (np.arange(len(sizes)) >= WARM_UP * bars)
-    return large.reindex(market.index, fill_value=False).to_numpy()
+    is_warm = market.notna().cumsum() > WARM_UP * bars
+    return ((market.abs() > 3 * local_sd(market, bars)) & is_warm).to_numpy()
 
 
 def standing(events, field, ends):
@@ -89,8 +92,7 @@ def standing(events, field, ends):
     return table.reindex(latest).set_index(ends)
 
 
-def hedge_profits(events, returns):
-    legs = standing(events, "legs", returns.index.to_numpy())
+def hedge_profits(legs, returns):
     return (legs * returns[legs.columns].where(legs != 0, 0.0)).sum(axis=1, skipna=False)
 
 
@@ -104,27 +106,37 @@ def score(events, alone, positions, returns, options, bars):
     if len(positions) > 10:
         held = held.where(held.notna(), held.mean(axis=1), axis=0)
     profit = (held @ pd.Series(positions)).where(returns[options["hedge_with"]].notna().all(axis=1))
-    errors = {
-        "legs": profit + hedge_profits(events, returns),
-        "market": profit + hedge_profits(alone, returns),
-    }
-    squares = pd.DataFrame({"book": profit, **errors}) ** 2
-    large = squares[large_bars(returns[options["market"]], bars)].dropna()
-    every = squares.iloc[WARM_UP * bars :].dropna()
-    stated = standing(events, "risk_removed", returns.index.to_numpy())[0][every.index]
+    ends, tools = returns.index.to_numpy(), [options["market"], *options["hedge_with"]]
+    hedges = {"legs": standing(events, "legs", ends), "market": standing(alone, "legs", ends)}
+    hedges["plain"], hedges["plain market"] = plain_legs(returns, tools, positions, bars)
+    hedges["light ridge"] = plain_legs(returns, tools, positions, bars, LIGHT_RIDGE)[0]
+    errors = {name: profit + hedge_profits(legs, returns) for name, legs in hedges.items()}
+    squares, market = pd.DataFrame({"book": profit, **errors}) ** 2, returns[options["market"]]
+    large, every = squares[large_bars(market, bars)].dropna(), squares.iloc[WARM_UP * bars :].dropna()
+    scaled = every.div(local_sd(market, bars)[every.index] ** 2, axis=0)
+    stated = standing(events, "risk_removed", ends)[0][every.index]
     return {
         "bars": len(large),
-        "large": large["legs"].sum() / large["market"].sum(),
+        "large": large.sum(),
+        "range": ratio_range(large),
         "every": every["legs"].sum() / every["market"].sum(),
-        "stated": np.average(stated, weights=every["book"].rolling(bars, min_periods=1).mean()),
+        "stated": np.average(stated, weights=scaled["book"].rolling(bars, min_periods=1).mean()),
+        "scaled": 1 - scaled["legs"].sum() / scaled["book"].sum(),
         "removed": 1 - every["legs"].sum() / every["book"].sum(),
         "by market": 1 - every["market"].sum() / every["book"].sum(),
     }
 
 
+def ratio_range(squares, draws=2000):
+    """The 95% range of the ratio when the days are drawn with replacement."""
+    days = squares.groupby(squares.index // DAY)[["legs", "market"]].sum().to_numpy()
+    sums = days[np.random.default_rng(0).integers(len(days), size=(draws, len(days)))].sum(axis=1)
+    return np.quantile(sums[:, 0] / sums[:, 1], [0.025, 0.975])
+
+
 def add_to(found, folder=TAPES, names=tuple(BOOKS)):
-    """Add the table and its checks to a `Report`."""
-    rows = []
+    """Add the tables and their checks to a `Report`."""
+    tables = defaultdict(list)
     for tape in (name for name in names if name in BOOKS):
         ticks, options = read_ticks(folder / f"{tape}.parquet"), OPTIONS[tape]
         tools = {options["market"], *options["hedge_with"]}
@@ -137,16 +149,20 @@ def add_to(found, folder=TAPES, names=tuple(BOOKS)):
         returns, sessions = bar_returns(ticks, ends), round(len(ends) / bars)
         for name, _, reference in BOOKS[tape]:
             own = score(published[name], published[name + _ALONE], books[name], returns, options, bars)
-            count, most = len(published[name]), MOST_A_SESSION * sessions
-            ratio = found.check(f"{name}: 3-sd ratio", own["large"], high=reference + TOLERANCE, form=".2f")
+            count, most, errors = len(published[name]), MOST_A_SESSION * sessions, own["large"]
+            ratio = errors["legs"] / errors["market"]
+            ratio = found.check(f"{name}: 3-sd ratio", ratio, high=reference + TOLERANCE, form=".2f")
             if tape == "us100_5min":
                 count = found.check(f"{name}: instructions", count, high=most, form=".0f")
-            shares = (f"{100 * own[key]:.0f}" for key in ("by market", "removed", "stated"))
-            cells = [own["bars"], f"{ratio} ({reference:.2f})", f"{own['every']:.2f}", *shares]
-            rows.append([name, *cells, sessions, count, len(published[name + _ALONE])])
-    if rows:
-        ratios, shares = ["3-sd bars", "Ratio", "On all bars"], ["Market removes", "Legs remove", "As stated"]
-        found.table(["Book", *ratios, *shares, "Sessions", "Instructions", "Market alone"], rows)
+            cells = [own["bars"], f"{ratio} ({reference:.2f})", "{:.2f} to {:.2f}".format(*own["range"])]
+            counts = [sessions, count, len(published[name + _ALONE])]
+            tables[_RATIOS].append([name, *cells, f"{own['every']:.2f}", *counts])
+            relative = errors[["plain", "light ridge", "legs", "market"]] / errors["plain market"]
+            tables[_BESIDE_PLAIN].append([name, *(f"{each:.2f}" for each in relative)])
+            shares = (f"{100 * own[key]:.0f}" for key in ("by market", "removed", "scaled", "stated"))
+            tables[_SHARES].append([name, *shares])
+    for header, rows in tables.items():
+        found.table(["Book", *header], rows)
 
 
 if __name__ == "__main__":
