@@ -24,7 +24,7 @@ def summarise(monitor: Monitor, skipped: Mapping[str, int] | None = None, **more
     ticks = Counter(monitor.engine.ticks.counts)
     ticks.update(skipped or {})
     found, grid, counts = monitor.engine.summary(), monitor.engine.grid, monitor.alerts.counts
-    years = found["detection"]["bars"] / grid.bars_per_session / grid.calendar.sessions_per_year
+    years = grid.years(found["detection"]["bars"])
     return {
         "schema": SUMMARY_SCHEMA,
         "version": version("jumpwatch"),

@@ -9,6 +9,7 @@ from ...operators.core.state import State
 from ..engine.engine import Engine
 from ..settings import Settings
 from ..tapes import Tapes
+from .pace import Pace, in_steps
 from .replay import check_symbols
 from .selection import read_ahead, read_tape, with_interval
 
@@ -21,13 +22,16 @@ def engine_after(
     on_progress: Callable[[float], None],
 ) -> Engine:
     """Run a tape without simulations or alerts. The books' quantities and deltas are as of its end."""
-    settings, batches = read_tape(tapes, settings, start, end, Counter())
-    settings, batches = with_interval(batches, settings, tapes.interval)
+    skipped: Counter[str] = Counter()
+    pace = Pace(tapes, skipped, end)
+    settings, batches = read_tape(tapes, settings, start, end, skipped)
+    settings, batches = with_interval(pace.counted(batches), settings, tapes.interval)
     engine = Engine(settings)
     with closing(read_ahead(batches)) as ahead:
-        for ticks in ahead:
+        for ticks in in_steps(ahead, engine.grid.interval):
             engine.update(ticks)
-            on_progress(tapes.progress)
+            pace.note(ticks)
+            on_progress(pace.share())
     engine.ticks.change_sources()
     check_symbols(engine, tapes.skipped)
     engine.finish()

@@ -24,6 +24,7 @@ from ..simulation import SimulatedMarket
 from ..simulation.truth import read_truth
 from ..state.store import StateDir
 from ..tapes import Tapes, open_tapes
+from .pace import Pace, in_steps
 from .selection import read_ahead, read_tape, with_interval
 from .sorted_log import SortedLog, event_order
 from .thresholds import ThresholdComparison
@@ -80,7 +81,7 @@ def replay(
     state_dir
         Carry on from the state there, if any, and leave the final state there.
     on_events, on_progress, on_alerts, on_bars
-        Called with events as they come, the share of the tape read, alerts, and the market's bars.
+        Called with events as they come, the share of the work done, alerts, and the market's bars.
     on_end
         Called with the engine once the tape has ended.
     """
@@ -97,7 +98,8 @@ def replay(
         store = stack.enter_context(StateDir(state_dir)) if state_dir else None
         settings, saved = store.load(settings) if store else (settings, None)
         settings, batches = read_tape(source, settings, start, end, skipped)
-        resolved, batches = with_interval(batches, settings, source.interval)
+        pace = Pace(source, skipped, end)
+        resolved, batches = with_interval(pace.counted(batches), settings, source.interval)
         if saved and resolved.interval != settings.interval:
             raise InputError(f"the tape's bars do not fit the interval of the state in {state_dir}")
 
@@ -135,14 +137,25 @@ def replay(
             if on_events and events:
                 on_events(events)
 
-        for ticks in stack.enter_context(closing(read_ahead(batches))):
+        def catch_up(at_most: int) -> None:
+            """Wait until no more than so many simulations are left, and publish each as it finishes."""
+            pool = monitor.pool
+            while True:
+                left = len(pool)
+                publish(monitor.collect())
+                if on_progress:
+                    on_progress(pace.share(pool.counts["done"] + pool.counts["failed"], left))
+                if left <= at_most:
+                    return
+                pool.wait(at_most=left - 1)
+
+        for ticks in in_steps(stack.enter_context(closing(read_ahead(batches))), engine.grid.interval):
             publish(monitor.take(engine.update(ticks)))
-            monitor.pool.wait(at_most=_JOBS_AHEAD)
-            publish(monitor.collect())
-            if on_progress:
-                on_progress(source.progress)
+            pace.note(ticks)
+            catch_up(_JOBS_AHEAD)
         engine.ticks.change_sources()
         check_symbols(engine, source.skipped if isinstance(source, Tapes) else {})
+        catch_up(0)
         events, state = monitor.finish(keep_state=store is not None)
         publish(events)
 
@@ -160,6 +173,8 @@ def replay(
             store.save(resolved, {**(saved or {}), "monitor": state})
         if on_end:
             on_end(engine)
+        if on_progress:
+            on_progress(1.0)
         return Backtest(
             summary, monitor.estimates.rows(), sorted(reported, key=event_order), monitor.other_rows()
         )

@@ -43,7 +43,7 @@ class ThresholdComparison:
 
     def rows(self, truth: dict[str, Any] | None) -> list[dict[str, Any]]:
         """Alerts and their yearly rate at each threshold, scored against `truth` if there is one."""
-        years = self._judged / self._grid.bars_per_session / self._grid.calendar.sessions_per_year
+        years = self._grid.years(self._judged)
         rows = []
         for threshold in self._thresholds:
             ends = np.array([bar.end for bar in self._candidates if self._crosses(bar, threshold)], np.int64)

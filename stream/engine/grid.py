@@ -133,5 +133,9 @@ class Grid:
         slots = max(self.thin_bars_per_session, 1) if segment.thin else self.bars_per_session
         return min(segment.first_slot + self._bars_in(end - segment.open), slots) - 1
 
+    def years(self, bars: int) -> float:
+        """How many years so many bars of regular hours make."""
+        return bars / self.bars_per_session / self.calendar.sessions_per_year
+
     def _bars_in(self, length: int) -> int:
         return -(-length // self.interval)
