@@ -8,6 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import jumpwatch as jw
+from jumpwatch.stream.library import sweeps
+from jumpwatch.stream.monitor.pool import SimulationPool
 from jumpwatch.stream.tapes import Tapes
 
 OPTIONS = {"vix": "VIX", "end": "2024-12-13", "threshold": [5, 12]}
@@ -34,6 +36,24 @@ def test_a_row_is_what_the_backtest_gives_and_the_tape_is_read_once(run, tape, m
     assert row["pages"] == (run.alerts["severity"] == "critical").sum()
     assert (row["hedge_error"], row["relative_hedge_error"]) == (hedge["rms_error"], hedge["relative_error"])
     assert row["jumps"] > table["jumps"][2] > table["jumps"][3]
+
+
+def test_alert_settings_share_a_run_of_the_engine_and_equal_separate_backtests(tape, monkeypatch):
+    engines, make = [], sweeps.Engine
+    monkeypatch.setattr(sweeps, "Engine", lambda *arguments: engines.append(1) or make(*arguments))
+    monkeypatch.setattr(SimulationPool, "submit", lambda pool, job: None)  # No alert needs a simulation.
+    fixed = {"vix": "VIX", "end": "2024-12-13", "positions": {"S01": 1e6, "S02": -5e5}}
+    types = [["market_jump"], ["market_jump", "volatility_jump", "book_move", "digest"], ["volatility_jump"]]
+    table = jw.sweep(tape, page_above=[0, 50], threshold=[5, 12], types=types, **fixed)
+    assert len(table) == 12 and len(engines) == 4  # Two thresholds, with and without a digest.
+    rows = table.iloc[[0, 1, 2, 6, 10]]
+    assert len(rows[["alerts", "pages"]].drop_duplicates()) == len(rows)
+    for row in rows.to_dict("records"):
+        run = jw.backtest(tape, **fixed, **{name: row[name] for name in ("page_above", "threshold", "types")})
+        alerts = run.summary["alerts"]
+        assert (row["jumps"], row["alerts"]) == (len(run.jumps), len(run.alerts))
+        assert (row["pages"], row["pages_per_year"]) == (alerts["critical"], alerts["pages_per_year"])
+        assert row["hedged_jumps"] == run.summary["hedging"].get("hedge_beta", {}).get("jumps", 0)
 
 
 def test_a_list_that_the_setting_takes_is_not_swept(tape):
