@@ -1,4 +1,4 @@
-"""`python -m benchmarks.performance [CASE...] [--scale 0.1] [--tape FILE]`"""
+"""`python -m benchmarks.performance [CASE...] [--scale 0.1] [--tape FILE] [--bars FILE...]`"""
 
 import argparse
 import os
@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 CASES = ("replay", "live", "feeds", "workers", "simulations", "latency", "startup", "sweep", "scaling")
-CASES += ("memory", "checkpoint", "pages")
+CASES += ("memory", "checkpoint", "pages", "bars")
 
 
 def main():
@@ -18,6 +18,11 @@ def main():
     parser.add_argument("cases", nargs="*", default=CASES, help=f"default: {' '.join(CASES)}")
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full workload, for a trial")
     parser.add_argument("--tape", type=Path, help="us100_5min.parquet, if the tests would not find it")
+    bars = parser.add_argument_group("the case `bars`")
+    bars.add_argument("--bars", type=Path, nargs="+", metavar="FILE", help="default: the three with targets")
+    bars.add_argument("--revision", default="a7d9e8d", help="the git revision to compare with (%(default)s)")
+    bars.add_argument("--python", type=Path, help="an interpreter that has that revision installed")
+    bars.add_argument("--rounds", type=int, default=1, choices=range(1, 10), metavar="N", help="of each side")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)}; choose from {' '.join(CASES)}")
@@ -32,7 +37,7 @@ def main():
 
     print(hardware(), end="\n\n", flush=True)
     held = []
-    with Bench(arguments.scale, arguments.tape) as bench:
+    with Bench(arguments) as bench:
         for case in arguments.cases:
             module, began = import_module(f".{case}", __package__), time.monotonic()
             report, load = Report(module.TITLE), os.getloadavg()[0]

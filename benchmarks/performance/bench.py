@@ -54,11 +54,13 @@ def read_summary(folder, ticks):
 class Bench(contextlib.ExitStack):
     """Each thing is made when a case first asks for it, and removed at the end."""
 
-    def __init__(self, scale, real_tape):
+    def __init__(self, options):
         super().__init__()
-        self.scale, self.real_tape = scale, real_tape
+        self.options, self.scale, self.real_tape = options, options.scale, options.tape
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="jumpwatch-performance-")))
         self._made = {}
+        self.bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(self.folder / "bytecode")}
+        """The environment in which a process keeps its bytecode, as an installed package does."""
 
     def scaled(self, count):
         return max(round(count * self.scale), 1)

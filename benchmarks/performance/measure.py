@@ -29,6 +29,7 @@ class Cost(NamedTuple):
     wall: float
     memory: float = 0.0
     output: str = ""
+    errors: str = ""
 
 
 class Process:
@@ -65,7 +66,7 @@ class Process:
             raise NotMeasured(
                 f"`{' '.join(self._command)}` ended with {self._child.returncode}: {errors[-2000:]}"
             )
-        return Cost(usage.ru_utime + usage.ru_stime, wall, self._peak, output)
+        return Cost(usage.ru_utime + usage.ru_stime, wall, self._peak, output, errors)
 
     def stop(self):
         self._child.terminate()
