@@ -14,7 +14,7 @@ from ..settings import Settings
 from ..settings.actions import Action
 from ..state.codec import VERSION, require_known
 from ..state.migrations import migrate
-from ..times import SECOND
+from ..times import LATEST, SECOND
 from .grid import Grid
 from .interfaces import Records
 from .output import Output
@@ -125,6 +125,13 @@ class Engine(Stateful):
     def close_accepted(self, watermark: int, out: Output | None = None) -> Output:
         """Close the accepted bars that end at or before `watermark`, which every tick stage has passed."""
         return self.panel.advance(watermark, out)
+
+    def reach(self, bars: int) -> int:
+        """A watermark at which `close_accepted` closes no more than `bars` bars, and one if it has any."""
+        start = self.panel.next_moment()
+        return (
+            2 * LATEST if start is None else self.grid.next_end(start - 1) + (bars - 1) * self.grid.interval
+        )
 
     def take_late(self, records: Records, symbols: list[str] | None = None) -> Output:
         """Report the large moves in the markets' late ticks, as `TickStage.on_late` gives them.

@@ -42,6 +42,10 @@ class Inbox(Stateful):
                 kept["symbol"] = numbers[wanted]
                 self._waiting.setdefault(name, []).append(kept)
 
+    def earliest(self) -> int | None:
+        """The end of the first bar that waits, if any does."""
+        return min((int(records["ts"].min()) for records in self._waiting.get(BARS, ())), default=None)
+
     def take(self, watermark: int) -> tuple[dict[str, Records], list[tuple[int, str]]]:
         """The records up to `watermark` by time, `symbol` now a column; and new symbols with first bars."""
         due: dict[str, Records] = {}

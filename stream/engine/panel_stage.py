@@ -98,6 +98,10 @@ class PanelStage(MarketPanel):
         self.pass_time(watermark, out)
         return out
 
+    def next_moment(self) -> int | None:
+        """A time in the next bar to close, or just before it; None while it sleeps and no bar waits."""
+        return self._inbox.earliest() if self._asleep else self.closed + 1
+
     def pass_time(self, watermark: int, out: Output) -> None:
         """Emit what is due by a `watermark` that closes no further bar."""
         self._digests.update(self.closed, watermark, out)

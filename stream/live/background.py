@@ -1,10 +1,12 @@
 """Tasks that work beside a loop."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, Self
 
 _STOP_SECONDS = 10.0
+_BUSY_SECONDS, _REST_SECONDS = 0.05, 0.001
 
 
 class Background:
@@ -35,6 +37,22 @@ class Background:
         while not condition():
             self.check()
             await asyncio.sleep(0.01)
+
+
+class Turns:
+    """Lets the other tasks of the event loop run between the turns of a busy one.
+
+    Yielding once would give each a single step a turn, and a commit to Kafka takes dozens of steps.
+    """
+
+    def __init__(self) -> None:
+        self._rested_at = time.thread_time()
+
+    async def end(self) -> None:
+        """Rest for a moment, if this thread has worked for long since it last did."""
+        if time.thread_time() - self._rested_at > _BUSY_SECONDS:
+            await asyncio.sleep(_REST_SECONDS)
+            self._rested_at = time.thread_time()
 
 
 async def cancel(*tasks: asyncio.Task[Any]) -> None:

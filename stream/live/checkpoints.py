@@ -26,7 +26,7 @@ class Checkpoints:
         self._context, self._copy, self._store, self._progress = context, copy, store, progress
         self._every = context.settings.live.checkpoint_every / SECOND
         self._due = 0.0
-        self._gaps = 0
+        self._gaps, self._is_wanted = 0, False
         self._saved: object = None
         self._task: asyncio.Task[None] | None = None
 
@@ -36,9 +36,20 @@ class Checkpoints:
             task, self._task = self._task, None
             task.result()
         gaps = self._context.status.gaps
-        if self._task is None and (time.monotonic() >= self._due or gaps > self._gaps):
-            self._gaps = gaps
+        if self._task is None and (time.monotonic() >= self._due or gaps > self._gaps or self._is_wanted):
+            self._gaps, self._is_wanted = gaps, False
             self._begin()
+
+    async def take_soon(self, patience: float) -> None:
+        """Save the present state, and wait at most `patience` seconds for that. `take_if_due` goes on."""
+        self._is_wanted, deadline = True, time.monotonic() + patience
+        self.take_if_due()
+        while self._task and (left := deadline - time.monotonic()) > 0:
+            was_wanted = self._is_wanted
+            await asyncio.wait([self._task], timeout=left)
+            if not was_wanted:
+                return
+            self.take_if_due()
 
     async def take(self) -> None:
         """Save the present state, and wait for that."""

@@ -18,7 +18,7 @@ from ..observe.status import ProcessTickCounts
 from ..problems import DISK
 from ..results import estimates_csv, summarise, write_results
 from ..settings.books import BookSpec
-from .background import Background, in_time
+from .background import Background, Turns, in_time
 from .checkpoints import Checkpoints
 from .context import Context
 from .followed import files_state
@@ -30,6 +30,9 @@ Store = Callable[[State], Awaitable[bool]]
 _REFRESH_EVERY = 0.25
 # Seconds. A run that has read everything by then will not derive the missing events again.
 _LONGEST_RECOVERY = 60.0
+_BOOK_WAIT = 1.0  # seconds
+MOST_BARS = 256
+"""Closed in one turn of the loop. The size of a read bounds the rows in them."""
 
 
 class LoopInput(Protocol):
@@ -64,7 +67,9 @@ class LoopInput(Protocol):
 
     async def sees_every_partition(self) -> bool: ...
 
-    def advance(self, watermark: int) -> Output: ...
+    def hand_over(self, watermark: int) -> Output:
+        """See that the engine has accepted every bar up to `watermark`. The loop then closes them."""
+        ...
 
     async def is_done(self) -> bool:
         """Whether to end here. Raises if the market is missing."""
@@ -99,6 +104,7 @@ class MonitorLoop:
             Checkpoints(context, self._get_state, self._save, self._progress) if store else None
         )
         self._tally = ProcessTickCounts(context.status, self._count_ticks())
+        self._turns = Turns()
         self._refreshed = 0.0
         self._finishing = False
         self._watermark = 0  # every bar up to here has been closed
@@ -151,6 +157,7 @@ class MonitorLoop:
             if swamped or delivery.is_full:
                 await asyncio.sleep(0.01)
                 continue
+            await self._turns.end()
             # Nothing may be awaited until the outputs are taken: the input's position has moved already.
             outputs = await feed.read()
             context.status.caught_up = feed.caught_up
@@ -158,7 +165,7 @@ class MonitorLoop:
                 delivery.publish(monitor.take(out), produced_at)
             await delivery.yield_to_alerts()
             if (watermark := feed.watermark()) >= next_end and await feed.sees_every_partition():
-                delivery.publish(monitor.take(feed.advance(watermark)), feed.produced_at)
+                await self._close_bars(watermark)
                 next_end = monitor.engine.grid.next_end(watermark)
                 context.status.advanced_to = watermark
                 await delivery.yield_to_alerts()
@@ -167,11 +174,29 @@ class MonitorLoop:
             if await feed.is_done() and await feed.sees_every_partition():
                 return
 
+    async def _close_bars(self, watermark: int) -> None:
+        """Close a backlog in slices. Alerts, commits and checkpoints go on between them; reading does not."""
+        engine, out = self._monitor.engine, self._input.hand_over(watermark)
+        while True:
+            reach = min(engine.reach(MOST_BARS), watermark)
+            events = self._monitor.take(engine.close_accepted(reach, out))
+            self._delivery.publish(events, self._input.produced_at)
+            if reach == watermark:
+                return
+            self._context.status.caught_up, out = False, Output()
+            self._tend()
+            if self._checkpoints:
+                self._checkpoints.take_if_due()
+            await self._turns.end()
+
     async def _change_book(self) -> None:
-        """The new book is saved before a bar closes under it, so a recovery uses it at the same bars."""
+        """The new book is saved before a bar closes under it, so a recovery uses it at the same bars.
+
+        Pages matter more than that, so a slow checkpoint is not waited for.
+        """
         self._book = self._context.positions.content
         if self._context.positions.apply(self._monitor) and self._checkpoints:
-            await self._checkpoints.take()
+            await self._checkpoints.take_soon(_BOOK_WAIT)
 
     async def _save(self, state: State) -> bool:
         assert self._store

@@ -130,9 +130,10 @@ class TickInput:
     def watermark(self) -> int:
         return self._feed.watermark()
 
-    def advance(self, watermark: int) -> Output:
+    def hand_over(self, watermark: int) -> Output:
         self._symbol_wait.note(self._engine.ticks.has_seen, watermark)
-        return self._engine.advance(watermark)
+        self._engine.accept(self._engine.ticks.advance(watermark, out := Output()))
+        return out
 
     async def is_done(self) -> bool:
         done = self._source.has_ended or (self._context.until_caught_up and await self._source.at_end())

@@ -29,7 +29,7 @@ class LiveSettings(Section):
     """How many MiB of events may wait in memory for the events topic. More go to disk."""
 
     events_disk_mib: float = Field(default=1024.0, ge=0, le=1 << 20)
-    """How many MiB of them may wait on disk. Beyond that the largest never reach the topic."""
+    """How many MiB of them may wait on disk. The rest are read back from events.jsonl, if there is one."""
 
     record: Path | None = None
     """A folder in which to keep the ticks that are read, as a tape."""

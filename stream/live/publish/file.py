@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import secrets
 import threading
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,11 +13,13 @@ from typing import Any
 from ...errors import InputError, RunError
 from ...problems import DISK, Problems
 from .outlet import Outlet, head_of, id_of
+from .written import WrittenEvents
 
 _FINGERPRINT_BYTES = 4096
 _WRITE_BYTES = 8 << 20
 _RETRY_AFTER = _LOOK_EVERY = 1.0
 _LEDGER_BYTES = 16 << 20
+_BEGUN = b'"schema":0,"type":"begun","ts":"2000-01-01T00:00:00Z"'
 
 
 class FileOutlet(Outlet):
@@ -117,7 +120,7 @@ class FileOutlet(Outlet):
         os.close(old)
 
     def _read_past_mark(self) -> tuple[list[Any], list[bytes]]:
-        """The new mark, and those of the file's lines that are known to lie past the old one."""
+        """The new mark, and the lines that are known to lie past the old one, wherever they are now."""
         mark = self._mark
         start = size = mark[0] if mark and mark[:2] == self._mark_at(mark[0])[:2] else 0
         # Without a checkpoint the run starts over, and only what the file holds counts as written.
@@ -133,13 +136,21 @@ class FileOutlet(Outlet):
                         lines.append(line[:-1])
                 elif head := head_of(line):  # It is cut off, so it must be written again.
                     noted.pop(head, None)
+        noted = {head: None for head in noted if _BEGUN not in head}
         for head in noted:
             self._found(head)
         os.ftruncate(self._file, size)
         os.fsync(self._file)
+        # A mark that names an id which was never written here is of another panel's file.
+        is_foreign = not start and not self._ledger.has_mark
         with contextlib.suppress(OSError):  # A full disk is reported at the first event.
             self._ledger.add([line for line in lines if head_of(line) not in noted])
-        return self._mark_at(size), lines
+            self._ledger.begin()
+        if is_foreign:
+            return self._mark_at(size), []
+        rotated = noted.keys() - set(map(head_of, lines))
+        keys = [(id_of(head) or b"").decode() for head in noted if head in rotated]
+        return self._mark_at(size), [*WrittenEvents(self._path).read(keys).values(), *lines]
 
     def _append(self, lines: list[bytes]) -> list[Any]:
         if self._file < 0:  # It was closed while this thread waited.
@@ -164,6 +175,8 @@ class _Ledger:
         self._path = path
         self.last: list[str] = []
         """The last id, if there is one."""
+        self.has_mark = False
+        """Whether `open` found where to begin."""
 
     def open(self, after: list[str]) -> list[bytes]:
         """The entries that follow an earlier `last`; all of them if that is not there."""
@@ -175,7 +188,13 @@ class _Ledger:
         heads = data[:whole].splitlines()
         self._note_last(heads)
         place = data.rfind(b'"%b"' % after[0].encode(), 0, whole) if after else -1
+        self.has_mark = place >= 0 or not after
         return heads if place < 0 else data[place:whole].splitlines()[1:]
+
+    def begin(self) -> None:
+        """Give an empty ledger an id of its own, so that every mark tells whose it is."""
+        if not self.last:
+            self.add([b'{"id":"%b",%b' % (secrets.token_hex(10).encode(), _BEGUN)])
 
     def clear(self) -> list[bytes]:
         self._path.unlink(missing_ok=True)

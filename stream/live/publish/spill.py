@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...files import write_whole
+from .written import WrittenEvents
 
 _BLOCK = 4096
 
@@ -18,10 +19,14 @@ class Spill:
     """A folder with a file for each event, named by its id. Without a `folder` it is a temporary one.
 
     A checkpoint holds `sizes`. A file is whole before it is listed there, and is removed only once its event
-    needs no delivery, so every checkpoint finds the files that it needs.
+    needs no delivery, so every checkpoint finds the files that it needs. An event that has no file is
+    read from `written`, which is events.jsonl.
     """
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, written: Path | None) -> None:
+        self.written = WrittenEvents(written) if written else None
+        self.fileless: set[str] = set()
+        """Those of `sizes` that are only in `written`."""
         self.folder = folder or Path(tempfile.gettempdir(), f"jumpwatch-{secrets.token_hex(16)}")
         self._is_temporary = folder is None
         self.sizes: dict[str, int] = {}
@@ -38,28 +43,35 @@ class Spill:
         await asyncio.to_thread(write_all)
 
     async def read(self, keys: Iterable[str]) -> dict[str, bytes]:
-        """Those of the events whose files can be read."""
+        """Those of the events that can be read."""
+        keys, later = list(keys), list(self.fileless)
 
         def read_all() -> dict[str, bytes]:
             lines = {}
             for key in keys:
                 with contextlib.suppress(OSError):
                     lines[key] = (self.folder / f"{key}.json").read_bytes()
+            if self.written:
+                lines |= self.written.read([key for key in keys if key not in lines], later)
             return lines
 
         return await asyncio.to_thread(read_all)
 
     async def remove(self, keys: Iterable[str]) -> None:
         """Take events off the list and the disk."""
+        self.fileless.difference_update(keys := list(keys))
         if names := [f"{key}.json" for key in keys if self.sizes.pop(key, None)]:
             await asyncio.to_thread(self._unlink, names)
 
     async def tidy(self) -> None:
         """Remove the files that are not listed, such as those written after the last checkpoint."""
-        with contextlib.suppress(OSError):
+        try:
             names = await asyncio.to_thread(os.listdir, self.folder)
-            unlisted = [name for name in names if name.removesuffix(".json") not in self.sizes]
-            await asyncio.to_thread(self._unlink, unlisted)
+        except OSError:
+            names = []
+        kept = (self.sizes.keys() - self.fileless) & {name.removesuffix(".json") for name in names}
+        self.fileless = self.sizes.keys() - kept
+        await asyncio.to_thread(self._unlink, [n for n in names if n.removesuffix(".json") not in kept])
 
     def close(self) -> None:
         if self._is_temporary:

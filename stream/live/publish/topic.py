@@ -38,9 +38,14 @@ class TopicOutlet(TopicQueue):
     """
 
     def __init__(
-        self, settings: Settings, status: Status, patient: bool = True, folder: Path | None = None
+        self,
+        settings: Settings,
+        status: Status,
+        patient: bool = True,
+        folder: Path | None = None,
+        out: Path | None = None,
     ) -> None:
-        super().__init__(settings, status.problems, patient, folder)
+        super().__init__(settings, status.problems, patient, folder, out)
         names = TopicNames(settings)
         self._kafka, self._status = settings.kafka, status
         self._writer = TransactionalWriter(settings.kafka, names.events_writer)

@@ -24,12 +24,15 @@ class TopicQueue(Outlet):
     """The queue of `TopicOutlet`. An event that is too large for the topic holds back no other.
 
     If `patient`, the events that memory has no room for wait in `folder`. Otherwise reading waits for them.
+    Those that it has no room for either are read back from the events.jsonl of `out`, if there is one.
     """
 
-    def __init__(self, settings: Settings, problems: Problems, patient: bool, folder: Path | None) -> None:
+    def __init__(
+        self, settings: Settings, problems: Problems, patient: bool, folder: Path | None, out: Path | None
+    ) -> None:
         super().__init__()
         self._topic, self._problems, self._patient = TopicNames(settings).events, problems, patient
-        self._spill = Spill(folder and folder / "unpublished")
+        self._spill = Spill(folder and folder / "unpublished", out and out / "events.jsonl")
         self._memory = settings.live.events_memory_mib * _MIB
         self._disk = settings.live.events_disk_mib * _MIB
         self._transaction_bytes = _TRANSACTION_BYTES
@@ -81,10 +84,12 @@ class TopicQueue(Outlet):
         found = {_key(line): line for line in self._waiting}
         if on_disk := [key for key in keys if key not in found]:
             found |= await self._spill.read(on_disk)
+            if missing := [key for key in on_disk if key not in found]:
+                await asyncio.sleep(_RETRY_DISK_AFTER)  # They may be on their way to events.jsonl.
+                found |= await self._spill.read(missing)
             if gone := self._spill.sizes.keys() & on_disk - found.keys():
-                await self._drop(
-                    gone, f"their files in {self._spill.folder} cannot be read", "move it with the state"
-                )
+                why = f"they are neither in {self._spill.folder} nor in events.jsonl"
+                await self._drop(gone, why, "the --out of the process that made them has them")
         return [found[key] for key in keys if key in found]
 
     def _note_too_large(self, lines: list[bytes]) -> None:
@@ -107,10 +112,14 @@ class TopicQueue(Outlet):
             lines = {_key(line): line for line in self._waiting}
             sizes = {key: len(line) for key, line in lines.items()}
             moved = _largest(sizes, self._waiting_bytes - self._memory / 2)
-            on_disk = spill.sizes | {key: sizes[key] for key in moved}
+            on_disk = {key: size for key, size in spill.sizes.items() if key not in spill.fileless}
+            on_disk |= {key: sizes[key] for key in moved}
             used = sum(map(size_on_disk, on_disk.values()))
-            if excess := _largest(on_disk, used - self._disk, size_on_disk):
-                await self._drop(excess, "live.events_disk_mib is used up", mend)
+            excess = _largest(on_disk, used - self._disk, size_on_disk)
+            if spill.written:
+                spill.fileless |= excess
+            else:
+                await self._drop(excess, "live.events_disk_mib is used up", f"{mend}, and give --out")
             try:
                 await spill.write({key: lines[key] for key in moved - excess})
             except OSError as error:
@@ -131,10 +140,7 @@ class TopicQueue(Outlet):
         if keys:
             self._problems.count("events_dropped", len(keys))
             cause = f"some events will never reach {self._topic}, since {why}"
-            problem = Problem(
-                "events_dropped", cause, f"{mend}; events.jsonl has them, with --out", "warning"
-            )
-            self._problems.report(problem, lasts=RECENT)
+            self._problems.report(Problem("events_dropped", cause, mend, "warning"), lasts=RECENT)
             await self._remove(keys)
 
     async def _remove(self, keys: Collection[str]) -> None:

@@ -135,10 +135,9 @@ class BarInput:
         self._reader.hold(self._throttle.too_far(own, min(coming, default=max(own.values()))))
         return min(own.values())
 
-    def advance(self, watermark: int) -> Output:
-        out = self._engine.close_accepted(watermark)
+    def hand_over(self, watermark: int) -> Output:
         self._symbol_wait.note(self._seen.__contains__, watermark)
-        return out
+        return Output()
 
     async def is_done(self) -> bool:
         context, states = self._context, self._current
@@ -252,7 +251,8 @@ async def _run_as_leader(context: KafkaContext, seed: State | None) -> None:
                     monitor.engine.book.read_afresh()
             live = saved["live"] if saved else {}
             bars = BarInput(context, monitor.engine, live.get("source"))
-            topic = TopicOutlet(context.settings, context.status, not context.until_caught_up, context.out)
+            patient = not context.until_caught_up
+            topic = TopicOutlet(context.settings, context.status, patient, context.out, context.out)
             delivery = Delivery(context, topic, live.get("delivery"))
             await MonitorLoop(context, monitor, bars, delivery, store).run()
     finally:

@@ -15,9 +15,10 @@ from ...observe.status import ProcessTickCounts
 from ...settings import Settings
 from ...source import TickBatch
 from ...state.binding import binding_settings
-from ..background import Background, in_time
+from ..background import Background, Turns, in_time
 from ..checkpoints import Checkpoints
 from ..context import KafkaContext
+from ..followed import files_state
 from ..ingest.tick_feed import TickFeed
 from .progress import Position, Progress
 from .snapshots import Snapshots
@@ -54,9 +55,12 @@ class PartitionWorker:
         self._source = KafkaSource(context.cluster, only=partition)
         self._feed = TickFeed(context, settings, self._stage, self._source, saved["feed"] if saved else None)
         self._checkpoints = Checkpoints(
-            context, self._get_state, self._store, lambda: (self._offset, self._cursor)
+            context,
+            self._get_state,
+            self._store,
+            lambda: (self._offset, self._cursor, context.actions.content),
         )
-        self._background = Background()
+        self._background, self._turns = Background(), Turns()
         self._tally = ProcessTickCounts(context.status, self._feed.counts)
         self._followed: dict[int, Position] = {}
         self._next_end = 0
@@ -98,6 +102,7 @@ class PartitionWorker:
                 before, beyond = await source.read_across(goal.offset)
                 for batch in before:
                     self._take(batch)
+                await self._turns.end()
                 if self._offset < goal.offset and await source.at_end():
                     break  # The goal lies in a topic that has been deleted since.
             self._stage.advance(goal.watermark)
@@ -122,6 +127,7 @@ class PartitionWorker:
                     break
                 self._checkpoints.take_if_due()
                 await self._background.wait_until(lambda: not self._writer.is_full)
+                await self._turns.end()
                 batches = await source.read()
         except asyncio.CancelledError:
             await in_time(self._checkpoints.take())
@@ -185,6 +191,7 @@ class PartitionWorker:
             "stage": self._stage.get_state(),
             "feed": self._feed.get_state(),
             "cursor": list(self._cursor),
+            "files": files_state(self._settings, self._context.actions),
         }
 
     async def _flush(self) -> None:

@@ -11,6 +11,7 @@ from ...settings import Settings
 from ...state.binding import resume_settings
 from ..background import Background
 from ..context import KafkaContext
+from ..followed import with_saved_files
 from ..ingest.market_search import find_interval
 from .group import run_assigned_partitions
 from .partition import PartitionWorker
@@ -59,7 +60,9 @@ class TickWorker:
                 self._settings = resume_settings(
                     self._settings, saved["settings"], f"the topic {names.state}"
                 )
-            settings = await self._with_interval()
+            settings = with_saved_files(
+                await self._with_interval(), context.actions, (saved or {}).get("files")
+            )
             worker = PartitionWorker(
                 context, settings, partition, saved, BatchingWriter(writer), snapshots, self._progress
             )

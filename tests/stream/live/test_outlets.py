@@ -117,7 +117,8 @@ def test_after_a_commit_of_unknown_fate_only_what_was_lost_is_sent_and_alerts_fi
     assert site.published() == [landed, alert, table]
 
 
-def test_the_topic_gets_once_what_only_the_file_got_before_a_crash(site, tmp_path):
+@pytest.mark.parametrize("rotated", [False, True])
+def test_the_topic_gets_once_what_only_the_file_got_before_a_crash(site, tmp_path, rotated):
     site.flags["kafka.events_topic"] = site.names.events = site.kafka.create_topic()
     events = saved, waiting, in_both, not_derived_again, derived_again = make_events(*["market_jump"] * 5)
 
@@ -155,9 +156,59 @@ def test_the_topic_gets_once_what_only_the_file_got_before_a_crash(site, tmp_pat
         await deliver(outlets, [in_both, derived_again])
 
     state = asyncio.run(run([], crash))
+    if rotated:
+        (tmp_path / "events.jsonl").rename(tmp_path / "events.jsonl.1")
     asyncio.run(run(asyncio.run(run(state, checkpoint)), recover))
     assert site.published() == events
-    assert list(map(orjson.loads, (tmp_path / "events.jsonl").read_bytes().splitlines())) == events
+    assert list(map(orjson.loads, lines_across_files(tmp_path, "events.jsonl"))) == events
+
+
+@pytest.mark.parametrize("by_the_standby", [0, 2])
+def test_a_panel_that_takes_over_again_does_not_give_the_topic_its_old_events(tmp_path, by_the_standby):
+    events = make_events(*["market_jump"] * 5)
+
+    async def act(name, state, events):
+        (tmp_path / name).mkdir(exist_ok=True)
+        outlet = FileOutlet(tmp_path / name / "events.jsonl", Problems(), alone=False)
+        if state:
+            outlet.set_state(state)
+        await outlet.open()
+        assert outlet.take_since_checkpoint() == []
+        offer(outlet, events)
+        await drain(outlet)
+        await outlet.close()
+        return outlet.get_state()
+
+    state = asyncio.run(act("first", None, events[:3]))
+    state = asyncio.run(act("second", state, events[3:][:by_the_standby]))
+    asyncio.run(act("first", state, []))
+
+
+def test_events_beyond_the_bounds_reach_the_topic_from_the_files_once_it_takes_them(site, tmp_path):
+    topic = site.flags["kafka.events_topic"] = site.kafka.create_topic(max_message_bytes=1000)
+    site.names.events, status = topic, Status()
+    settings = site.settings({"live.events_memory_mib": 0.01, "live.events_disk_mib": 0.05})
+    events = [add_event(Output(), "estimates", 20_000 * DAY + n, note="x" * (5000 + n)) for n in range(30)]
+    for name, own in (("events.jsonl-1", events[:20]), ("events.jsonl", events[20:])):
+        (tmp_path / name).write_bytes(b"".join(orjson.dumps(event) + b"\n" for event in own))
+
+    async def run(state, events, done):
+        outlet = TopicOutlet(settings, status, folder=tmp_path, out=tmp_path)
+        if state:
+            outlet.set_state(state)
+        await outlet.open()
+        offer(outlet, events)
+        async with Background() as background:
+            background.start(outlet.run())
+            await background.wait_until(lambda: done(outlet))
+        await outlet.close()
+        return outlet.get_state()
+
+    state = asyncio.run(run(None, events, lambda outlet: len(outlet.get_state()["waiting"]) < 0.01 * 2**20))
+    assert len(list((tmp_path / "unpublished").iterdir())) == 6
+    site.kafka.configure(topic)
+    asyncio.run(run(state, [], lambda outlet: outlet.is_empty))
+    assert by_id(site.published()) == by_id(events) and not status.problems.counts["events_dropped"]
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -1,12 +1,14 @@
-"""What stands in for a wrong file of positions at a restart."""
+"""What stands in for a wrong file of positions or actions at a restart."""
 
 import pytest
 
 from jumpwatch.stream.errors import InputError
-from jumpwatch.stream.live.followed import PositionsFiles, require_files
+from jumpwatch.stream.live.followed import ActionsFile, PositionsFiles, require_files
 from jumpwatch.stream.monitor.monitor import Monitor
+from jumpwatch.stream.observe.status import Status
 from jumpwatch.stream.settings import load_settings
 from jumpwatch.stream.settings.salvage import load_sinks, load_with_good_files
+from tests.stream.live.harness import Threaded, make_ticks
 
 
 def test_a_wrong_file_keeps_its_saved_book_and_holds_back_no_other(tmp_path):
@@ -29,6 +31,21 @@ def test_a_wrong_file_keeps_its_saved_book_and_holds_back_no_other(tmp_path):
     assert held == {"tech": ["AAPL"], "oil": ["CVX"]}
     with pytest.raises(InputError, match="#N/A"):
         require_files(settings)
+
+
+def test_a_worker_that_restarts_on_a_wrong_file_keeps_the_actions_of_its_snapshot(site, tmp_path):
+    path = tmp_path / "actions.csv"
+    path.write_text("symbol,date,split\nKO,2031-01-02,2\n")
+    site.flags["actions"] = str(path)
+    site.feed(make_ticks(1))
+    site.catch_up(role="ticks")
+    stated = site.settings().actions
+    path.unlink()
+    settings = load_with_good_files(None, site.flags)
+    actions = ActionsFile(settings)
+    assert not actions.content
+    Threaded(settings, Status("ticks"), {"actions": actions, "until_caught_up": True}).join()
+    assert actions.content == stated != ()
 
 
 def test_the_sinks_are_made_out_of_settings_that_are_wrong(tmp_path, monkeypatch):
