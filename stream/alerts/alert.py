@@ -39,6 +39,8 @@ class Alert(TypedDict):
     """Set if this jump pages because that page was retracted, or woke nobody."""
     books: NotRequired[list[str]]
     """With several books, those that it is about. An alert without them concerns every book."""
+    still_silent: NotRequired[list[str]]
+    """For a market that is back, the others of the same silence alert that are not."""
     holders: NotRequired[dict[str, list[str]]]
     """With several books, those that hold the name of each event about one name, by the event's id."""
 

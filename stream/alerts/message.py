@@ -29,6 +29,7 @@ class Message:
     follows: str | None
     retracts: Retracted | None = None
     books: list[str] | None = None
+    still_silent: list[str] | None = None
     title: str
     text: str
     link: str | None = None
@@ -42,11 +43,11 @@ class Message:
         return self.retracts["severity"] if self.retracts and not self.old else self.severity
 
     def form(self) -> dict[str, Any]:
-        """As a webhook gets it: `retracts`, `books` and `link` only where there is one."""
+        """As a webhook gets it: `retracts`, `books`, `still_silent` and `link` only where there is one."""
         return {
             key: value
             for key, value in vars(self).items()
-            if value or key not in ("retracts", "books", "link")
+            if value or key not in ("retracts", "books", "still_silent", "link")
         }
 
 
@@ -69,6 +70,8 @@ def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, external_url: s
             details.append("This confirms the warning.")
         elif not any(event["type"] in ("market_move", "book_move") for event in events):
             details.append("Another jump in the same burst.")
+    if "still_silent" in alert:
+        details.append(f"Still without a price: {printable(list_sentence(alert['still_silent']))}")
     if alert.get("unmuted"):
         details.append("It pages because the page before it was retracted, or came too late to wake anyone.")
     if alert["retracts"] and "books" in alert:
@@ -90,6 +93,7 @@ def compose(alert: Alert, zone: ZoneInfo, now: float, old: bool, external_url: s
         follows=alert["follows"],
         retracts=alert["retracts"],
         books=alert.get("books"),
+        still_silent=alert.get("still_silent"),
         title=title,
         text="\n".join([*details, *([link] if link else [])]),
         link=link,

@@ -48,7 +48,7 @@ class PagerDuty(Sink):
         if change.resolve:
             self._resolved = [*self._resolved, change.resolve][-_REMEMBERED:]
             self._open = {each: key for each, key in self._open.items() if key != change.resolve}
-        if change.trigger:
+        if change.trigger and not message.still_silent:
             self._open = dict(list((self._open | {story: change.trigger}).items())[-_REMEMBERED:])
 
     def get_state(self) -> State:
@@ -67,6 +67,8 @@ class PagerDuty(Sink):
             if message.retracts.get("partly"):
                 return _Change(trigger=current or message.retracts["id"])
             return _Change(resolve=message.retracts["id"])
+        if message.still_silent:  # The story's incident stays open until the last market is back.
+            return _Change(trigger=message.id if message.severity == "critical" else None)
         if _is_recovery(message):
             return _Change(resolve=story)
         if message.type in NOTICES:  # Under the story's id, the next process can resolve it.

@@ -150,6 +150,8 @@ class AlertPolicy(Stateful):
             names = (event for event in alert["events"] if not event.get("book_name"))
             if holders := {event["id"]: held for event in names if (held := self._books_of([event]))}:
                 alert["holders"] = holders
+            if alert["follows"] and (markets := self._still_silent(alert["follows"])):
+                alert["still_silent"] = markets
         for id, alert in self._placed:
             if report := self._reports.by_id.get(id):
                 report = report.copy()
@@ -409,6 +411,11 @@ class AlertPolicy(Stateful):
         else:
             before, self._silence = self._silence, id
         return before
+
+    def _still_silent(self, story: str) -> list[str]:
+        """The markets whose silence was told in a story, and has not ended."""
+        standing = {self._market: self._silence} | {name: each.silence for name, each in self._others.items()}
+        return [market for market, id in standing.items() if self._reports.story(id) == story]
 
     def _has_moved(self, gap: Event) -> bool:
         """Whether the alert of a gap's bar tells of the market that is back. A book's move is the first's."""

@@ -137,6 +137,24 @@ def test_pagerduty_resolves_at_a_recovery_but_not_at_a_partial_retraction(receiv
     assert incidents(receiver) == ({alerts[-2]["id"]}, ["warning", "warning", "critical", "critical"])
 
 
+@pytest.mark.parametrize("with_a_page", [False, True])
+def test_pagerduty_keeps_a_shared_silence_open_until_its_last_market_is_back(receiver, with_a_page):
+    def of_oil(event):
+        return event | {"id": event["id"][::-1], "symbol": "OIL", "market": "OIL"}
+
+    at, policy = now(), make_policy(Settings(other_markets="OIL"))
+    events = [silent(at - 400), of_oil(silent(at - 400)), gap(at - 300), of_oil(gap(at - 100))]
+    both, first, last = policy.update(events + [move(at - 300)] * with_a_page, math.inf)
+    config, pages = (
+        settings(route(receiver, "pagerduty", min_severity="warning")),
+        {first["id"]} if with_a_page else set(),
+    )
+    state = run(config, [both], [first])
+    assert first["still_silent"] == ["OIL"] and incidents(receiver)[0] == {both["id"], *pages}
+    run(config, [last], state=state)
+    assert "still_silent" not in last and incidents(receiver)[0] == pages
+
+
 def test_pagerduty_opens_nothing_for_an_old_page_that_its_retraction_overtook(receiver):
     fall = jump(now() - 630)
     run(settings(route(receiver, "pagerduty", min_severity="info")), raised([fall, retraction(fall, now())]))
