@@ -105,7 +105,7 @@ def run(
         if on_duty and role != Role.TICKS:
             from ..live.watchdog.start import announce_wrong_settings
 
-            announce_wrong_settings(load_sinks(config, flags), error)
+            announce_wrong_settings(load_sinks(config, flags), error, (state_dir, out))
         raise
     log_book_warnings(settings)
     if dry_run and record is None:  # The config's recording is production's too.

@@ -40,6 +40,7 @@ from .split.panel import run_panel
 from .split.worker import TickWorker
 from .standalone import run_standalone
 from .watchdog.start import Start
+from .watchdog.stops import LastStop
 from .watchdog.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -77,7 +78,9 @@ async def run_live(
     # Where somebody counts on being paged, a failed start must reach them.
     relied_on = has_sink(settings) and not until_caught_up
     async with contextlib.AsyncExitStack() as stack:
-        start = await stack.enter_async_context(Start(settings, name, relied_on and status.role != "ticks"))
+        last_stop = LastStop(settings, name, (state_dir, out))
+        start = Start(settings, last_stop, relied_on and status.role != "ticks")
+        await stack.enter_async_context(start)
         folder = StateDir(state_dir) if state_dir else None
         if folder and not dry_run:  # A checkpoint is written whole, so reading one needs no lock.
             stack.enter_context(folder)
@@ -110,7 +113,7 @@ async def run_live(
         await asyncio.to_thread(_warm_up, context, origin)
         if status.role != "ticks":
             partitions = (lambda: origin.partitions.known) if isinstance(origin, Cluster) else tuple
-            await stack.enter_async_context(Watchdog(context, name, partitions))
+            await stack.enter_async_context(Watchdog(context, name, partitions, last_stop))
         start.is_watched = True
         if relied_on:
             if status.role == "all" and saved and "live" in saved:
@@ -155,7 +158,7 @@ async def _run_on_kafka(
         return await run_panel(context, saved)
     log.info("taking over from any other writer of %s; to try settings, use --dry-run", names.events)
     topic = TopicOutlet(
-        settings, context.status, not context.until_caught_up, folder.path if folder else None
+        settings, context.status, not context.until_caught_up, folder.path if folder else None, context.out
     )
     await run_standalone(context, KafkaSource(cluster), topic, folder, saved)
 

@@ -122,13 +122,12 @@ class Services(Stateful):
         return self._alerts.is_broken
 
     def get_state(self) -> State:
-        watchdog = {"market": self.status.market.get_state(), "open": copy_plain(self.status.open_notices)}
+        watchdog = self.status.pulses() | {"open": copy_plain(self.status.open_notices)}
         return super().get_state() | {"watchdog": watchdog}
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
-        if state["watchdog"]["market"]["ts"] > self.status.market.ts:
-            self.status.market.set_state(state["watchdog"]["market"])
+        self.status.take_pulses(state["watchdog"])
         self.inherit_notices(state)
 
     def inherit_notices(self, state: State) -> None:

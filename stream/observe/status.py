@@ -1,11 +1,12 @@
 """What a live run knows about itself. The run writes it; metrics and health checks read it."""
 
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ...operators.core.state import State
 from ..problems import Problems
 from .pulse import MarketPulse
 
@@ -59,6 +60,8 @@ class Status:
 
     market: MarketPulse = field(default_factory=MarketPulse)
 
+    other_markets: defaultdict[str, MarketPulse] = field(default_factory=lambda: defaultdict(MarketPulse))
+
     advanced_to: int = 0
     """The watermark last given to the engine. Unlike `watermark`, it moves while no symbol has a price."""
 
@@ -96,6 +99,18 @@ class Status:
     def problems_json(self) -> list[dict[str, Any]]:
         """The problems as /readyz, the API and the page list them."""
         return [problem.as_json() for problem in self.problems.shown()]
+
+    def pulses(self) -> State:
+        """The markets' pulses as plain data, for a checkpoint or a panel."""
+        others = {name: pulse.get_state() for name, pulse in self.other_markets.items()}
+        return {"market": self.market.get_state()} | ({"other_markets": others} if others else {})
+
+    def take_pulses(self, pulses: State) -> None:
+        """Take those of `pulses` that are newer than ours. One from an earlier release lacks some fields."""
+        others = ((self.other_markets[name], told) for name, told in pulses.get("other_markets", {}).items())
+        for pulse, told in ((self.market, pulses["market"]), *others):
+            if told["ts"] > pulse.ts:
+                pulse.set_state(pulse.get_state() | told)
 
     def count_ticks(self, *outcomes: Mapping[str, int]) -> None:
         """Set `ticks` to the sum of several counts by outcome."""

@@ -38,10 +38,12 @@ def take_batch(batch: TickBatch, settings: Settings, status: Status, skipped: Co
             mend = "check the clocks and live.max_clock_skew"
             status.problems.happened("future_timestamp", cause, mend, count)
         ticks = ticks[~ahead]
-    if settings.market in ticks.names:
-        priced = (ticks.codes == ticks.names.index(settings.market)) & (ticks.price > 0)
-        status.market.note_prices(ticks.ts[priced], ticks.price[priced])
-        status.market.update(ticks.ts[priced], batch.produced_at, batch.seen_at)
+    for market in (settings.market, *settings.other_markets):
+        if market in ticks.names:
+            pulse = status.market if market == settings.market else status.other_markets[market]
+            priced = (ticks.codes == ticks.names.index(market)) & (ticks.price > 0)
+            pulse.note_prices(ticks.ts[priced], ticks.price[priced])
+            pulse.update(ticks.ts[priced], batch.produced_at, batch.seen_at)
     return ticks
 
 

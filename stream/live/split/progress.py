@@ -72,7 +72,7 @@ async def send_pulses(context: KafkaContext, partitions: Collection[int]) -> Non
             for _ in range(_LOOKS):
                 await asyncio.sleep(every / _LOOKS)
                 clock.update(time.time())
-            pulse = {"at": time.time(), "read_at": clock.read_at, "market": status.market.get_state()}
+            pulse = {"at": time.time(), "read_at": clock.read_at, **status.pulses()}
             topic, value = context.names.progress, orjson.dumps(pulse)
             try:
                 await writer.send([Message(topic, 0, _PULSE + b"%d" % n, value) for n in partitions])
@@ -85,6 +85,4 @@ async def send_pulses(context: KafkaContext, partitions: Collection[int]) -> Non
 def _take_pulse(status: Status, key: bytes, pulse: dict) -> None:
     if status.role == "panel":
         status.workers[int(key.removeprefix(_PULSE))] = pulse["at"], pulse["read_at"]
-        if pulse["market"]["ts"] > status.market.ts:
-            # The pulse of a worker of an earlier release lacks some fields.
-            status.market.set_state(status.market.get_state() | pulse["market"])
+        status.take_pulses(pulse)

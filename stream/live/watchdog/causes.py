@@ -11,10 +11,8 @@ from ...observe.status import Status
 from ...phrases import listed
 from ...problems import Problem
 from ...settings import Settings
-from ...times import DAY, MINUTE, SECOND, format_time
-
-_BUSY = 15 * SECOND
-_LIVELY = 3 * SECOND
+from ...times import SECOND, format_time
+from .feeds import MarketFeed
 
 
 class Assessment(NamedTuple):
@@ -24,6 +22,8 @@ class Assessment(NamedTuple):
     """One of those has lasted for the watchdog's patience already."""
     trading: bool = True
     """Ticks should be arriving."""
+    silent: tuple[str, ...] = ()
+    """The kinds of the other markets' silences, which have lasted for the patience too."""
 
 
 class ReadingClock:
@@ -59,7 +59,12 @@ class Causes:
         self._active_since = now
         self._phase = status.phase
         self._cut_off_at = -math.inf
-        self._dead_at: int | None = None  # the market's last tick, once it is found silent
+        self._feed = MarketFeed(settings.market, status.market, settings)
+        self._others = [
+            MarketFeed(name, status.other_markets[name], settings) for name in settings.other_markets
+        ]
+        self._of_others: list[Problem] = []
+        self._read_at = self._sound_since = now
 
     def look(self, now: float, monitor: Monitor | None, partitions: Collection[int] = ()) -> Assessment:
         """Bring the run's list up to date. `partitions` are those for which a panel needs a worker."""
@@ -75,29 +80,24 @@ class Causes:
             cause = f"Kafka at {self._settings.kafka.brokers} does not answer"
             cut_off = Problem("brokers", cause, "check the brokers and the network")
         self._grid = monitor.engine.grid if monitor else self._grid
-        segment = self._trading(now)
-        watched = not self._until_caught_up and (status.market.delay is not None or not status.market.ts)
+        segment = self._feed.trading(now, self._grid)
+        watched = not self._until_caught_up and self._feed.is_watched
         reconnected = now - self._cut_off_at > self._grace  # Producers and workers were cut off too.
-        late = None
+        late, judged = None, status.phase == "running" and watched and reconnected
         if status.phase == "starting" and now - self._active_since > self._grace:
             late = Problem("starting", "the run has not finished starting", "see its log")
-        elif status.phase == "running" and segment and watched and reconnected:
+        elif judged and segment:
             late = self._input(now, monitor, partitions, segment)
         if status.phase == "running" and segment and not self._until_caught_up:
-            late = late or self._too_old(now)
-        if not segment:
-            self._dead_at = None
+            late = late or self._feed.too_old(now, self._active_since)
+        is_sound = judged and not late
+        self._of_others = self._other_markets(now, monitor, is_sound) if self._others and segment else []
         live = status.phase == "running" and not self._until_caught_up
         cold = _cold_start(monitor, status.resumed) if live else None
         status.problems.update("cold_start", cold)
-        status.problems.suspect(filter(None, (cut_off, late)), self)
-        return Assessment(late is not None and late.kind == "feed", segment is not None)
-
-    def _trading(self, now: float) -> Segment | None:
-        """The segment of which ticks should be arriving."""
-        ts = int(now * SECOND) - (self._status.market.delay or 0)
-        segment = self._grid.segment_at(ts)
-        return segment if segment and segment.open <= ts and not self._grid.calendar.is_weekend(ts) else None
+        status.problems.suspect(filter(None, (cut_off, late, *self._of_others)), self)
+        silent = tuple(problem.kind for problem in self._of_others if problem.kind.startswith("feed:"))
+        return Assessment(late is not None and late.kind == "feed", segment is not None, silent)
 
     def _input(
         self, now: float, monitor: Monitor | None, partitions: Collection[int], segment: Segment
@@ -111,69 +111,42 @@ class Causes:
                 text = f"no tick worker is alive for partition(s) {shown}"
                 return Problem("worker", text, "start one with --role ticks")
             read_at = min([read_at, *(read for _, read in pulses.values())])
+        self._read_at = read_at
         if self._is_stale(read_at, now):
             behind = span(now - max(read_at, self._active_since))
             text = f"the input has not been read to its end for {behind}, so alerts are late"
             return Problem("backlog", text, "check the load, the lag by partition and the log")
-        silence = self._silence(read_at, monitor, segment)
-        return silence or (monitor and (self._open_bar(now, monitor) or self._stuck_price(monitor, segment)))
+        market = monitor.engine.market if monitor else None
+        silence = self._feed.silence(read_at, self._active_since, market, segment)
+        if silence or monitor is None or market is None:
+            return silence
+        return self._open_bar(now, monitor) or self._feed.stuck_price(market, segment)
 
     def _is_stale(self, moment: float, now: float) -> bool:
         return now - max(moment, self._active_since) > self._grace
 
-    def _silence(self, read_at: float, monitor: Monitor | None, segment: Segment) -> Problem | None:
-        pulse = self._status.market
-        since = max(pulse.ts or int(self._active_since * SECOND), segment.open)
-        silence = int(read_at * SECOND) - (pulse.delay or 0) - since
-        if not pulse.is_timed:  # The feed may be more delayed than its records say.
-            silence = min(silence, int((read_at - self._active_since) * SECOND))
-        if self._dead_at != pulse.ts:  # Else it stays dead, into a segment that joins this one too.
-            gap = pulse.usual_gap(
-                monitor.engine.grid.interval if monitor else self._settings.interval or MINUTE
-            )
-            busy = gap <= _BUSY and not segment.thin
-            quiet = _usual_quiet(monitor, since, segment.thin, busy) if monitor else 0
-            if silence < min(max(self._patience + gap, quiet), self._settings.detection.longest_quiet + gap):
-                return None
-        self._dead_at = pulse.ts
-        last = f"since {format_time(pulse.ts // SECOND * SECOND)}" if pulse.ts else "yet"
-        text = f"no tick of {self._settings.market} has come {last}, although it should be trading"
-        return Problem("feed", text, "check the feed's producer, and whether the market is halted")
+    def _other_markets(self, now: float, monitor: Monitor | None, is_sound: bool) -> list[Problem]:
+        """The faults of each other market's own feed, whose kinds end in its name.
 
-    def _too_old(self, now: float) -> Problem | None:
-        """The problem, if ticks come so late that their alerts would be marked as old."""
-        pulse, settings = self._status.market, self._settings
-        delay = pulse.delay or 0
-        # `delay` ignores ticks that are over an hour late. They count here for as long as they keep coming.
-        recently = now - (self._patience + pulse.usual_gap(self._grid.interval)) / SECOND
-        if pulse.seen_at > max(recently, self._active_since + self._grace) and pulse.age < DAY:
-            delay = max(delay, pulse.age)
-        limit = settings.alerts.old_after
-        if not delay or delay + settings.lateness + settings.live.idle_after < limit:
-            return None
-        cause = (
-            f"ticks of {settings.market} come {span(delay / SECOND)} after their time, and an alert that is "
-            f"over {span(limit / SECOND)} late is sent as old, which pages nobody"
-        )
-        return Problem("old_feed", cause, "check the producer and its clock, or raise alerts.old_after")
-
-    def _stuck_price(self, monitor: Monitor, segment: Segment) -> Problem | None:
-        """The problem, if the market's ticks have kept one price for longer than they usually do."""
-        pulse = self._status.market
-        since = max(pulse.changed_at, segment.open)
-        limit = monitor.engine.market.usual_unchanged(segment.thin)
-        if limit >= DAY or not pulse.changed_at:  # A daily price limit may be holding it.
-            return None
-        # Bars are slow to show it. A price that changed almost every second needs none of them.
-        if not segment.thin and (gap := pulse.usual_change_gap()) and gap <= _LIVELY:
-            limit = min(limit, self._patience // 2 + gap)
-        if pulse.ts - since <= max(limit, _usual_quiet(monitor, since, segment.thin, True)):
-            return None
-        cause = (
-            f"the price of {self._settings.market} has been {pulse.price:.10g} since "
-            f"{format_time(since // SECOND * SECOND)}, although its ticks keep coming"
-        )
-        return Problem("stuck_price", cause, "check the feed's producer, and whether the market is halted")
+        While the input as a whole is at fault, that is the cause, and only what was announced stands.
+        """
+        status, found = self._status, []
+        if monitor is None or not is_sound:
+            self._sound_since = now
+            return [problem for problem in self._of_others if problem.kind in status.problems.announced]
+        for feed, market in zip(self._others, monitor.engine.other_markets.values(), strict=True):
+            pulse, read_at = feed.pulse, self._read_at
+            if segment := feed.trading(now, self._grid):
+                # It may be that the whole feed has stopped, until the first market shows otherwise.
+                is_alone = feed.is_dead or status.market.seen_at - pulse.seen_at > self._grace
+                since = max(self._active_since, self._sound_since)
+                is_due = feed.is_dead or (feed.is_watched and read_at - since > 2 * self._grace)
+                problem = feed.silence(read_at, since, market, segment) if is_alone and is_due else None
+                problem = (
+                    problem or feed.stuck_price(market, segment) or feed.too_old(now, self._active_since)
+                )
+                found += [problem._replace(kind=f"{problem.kind}:{feed.name}")] if problem else []
+        return found
 
     def _open_bar(self, now: float, monitor: Monitor) -> Problem | None:
         """The problem, if ticks have come that should have closed a bar and it is still open."""
@@ -186,10 +159,6 @@ class Causes:
         last = f"since {format_time(self._grid.last_end(reached))}" if reached else "yet"
         text = f"ticks arrive, but no bar has closed {last}"
         return Problem("bars", text, "look for a partition or a producer that lags")
-
-
-def _usual_quiet(monitor: Monitor, since: int, thin: bool, busy: bool) -> int:
-    return monitor.engine.market.usual_quiet(since, thin, busy)
 
 
 def _cold_start(monitor: Monitor | None, resumed: bool) -> Problem | None:

@@ -14,6 +14,8 @@ from .causes import Assessment
 BLIND = "blind"
 SINK = "sink:"
 """The start of the kind of a failing sink, before its name."""
+STOPPED = "stopped"
+_MARKET = "market:"
 # An episode that begins this many patiences after the last one must stay mended for as many.
 _RELAPSE = 4
 
@@ -34,8 +36,8 @@ class _Episode:
 class Episodes:
     """Decides what to announce. `now` is the wall clock, and `patience` a length, in seconds.
 
-    Blinding problems share an episode, since one fault brings on others. A failing sink and each
-    lesser problem have their own, so that a long one hides nothing.
+    Blinding problems share an episode, since one fault brings on others. A failing sink, another
+    market's feed and each lesser problem have their own, so that a long one hides nothing.
     """
 
     def __init__(self, name: str, market: str, patience: float) -> None:
@@ -62,14 +64,13 @@ class Episodes:
         for problem in found:
             if problem.severity == "advice":
                 continue
-            shared = problem.blinding and not problem.kind.startswith(SINK)
-            grouped.setdefault(BLIND if shared else problem.kind, []).append(problem)
+            grouped.setdefault(_episode_of(problem), []).append(problem)
         notices: list[Alert | None] = []
         for key, problems in grouped.items():
             episode = self._episodes.setdefault(key, _Episode())
             if problems:
                 episode.began = episode.began if episode.level or episode.told else now
-                waited = assessment.waited and key == BLIND
+                waited = assessment.waited if key == BLIND else problems[0].kind in assessment.silent
                 episode.level = self._patience if waited else min(episode.level + elapsed, self._patience)
                 episode.seen_at = now
                 notices.append(self._announce(key, episode, problems))
@@ -97,8 +98,8 @@ class Episodes:
         if not new or episode.level < self._patience:
             return None
         first, blinding = not episode.told, problems[0].blinding
-        what = "cannot page" if key == BLIND else f"cannot reach {key.removeprefix(SINK)}"
-        what = "still cannot page" if not first else what if blinding else "needs attention"
+        what = f"cannot reach {key.removeprefix(SINK)}" if key.startswith(SINK) else _cannot_page(key)
+        what = f"still {_cannot_page(key)}" if not first else what if blinding else "needs attention"
         severity = "critical" if first and blinding else "warning"
         lines, kinds = [sentence(problem.text) for problem in new], list(dict.fromkeys(p.kind for p in new))
         notice = self.notice("monitor_problem", severity, what, lines, key, episode=key, causes=kinds)
@@ -117,13 +118,27 @@ class Episodes:
             if key.startswith(SINK)
             else f"no longer has the problem {key}"
         )
-        if key == BLIND:
-            what = "can page again" if trading else "has nothing to watch while the market is closed"
+        if key == STOPPED:
+            what, lines = "is running again", []
+        elif key == BLIND or key.startswith(_MARKET):
+            again = f"{_cannot_page(key).replace('cannot', 'can', 1)} again"
+            what = again if trading else "has nothing to watch while the market is closed"
             lines += [] if trading else ["The feed is checked again at the open."]
         notice = self.notice("monitor_recovered", "info", what, lines, key, episode=key, clears=severity)
         self.open = {name: value for name, value in self.open.items() if name != key}
         self._episodes[key] = _Episode(ended=now)
         return notice
+
+
+def _episode_of(problem: Problem) -> str:
+    if not problem.blinding or problem.kind.startswith(SINK):
+        return problem.kind
+    market = problem.kind.partition(":")[2]
+    return _MARKET + market if market else BLIND
+
+
+def _cannot_page(key: str) -> str:
+    return f"cannot page for {key.removeprefix(_MARKET)}" if key.startswith(_MARKET) else "cannot page"
 
 
 def sentence(text: str) -> str:

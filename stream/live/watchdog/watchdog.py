@@ -23,7 +23,8 @@ from ...times import SECOND
 from ..background import Background, cancel
 from ..context import Context
 from .causes import Assessment, Causes
-from .episodes import SINK, Episodes, error_sentence
+from .episodes import SINK, STOPPED, Episodes, error_sentence
+from .stops import LastStop
 
 log = logging.getLogger(__name__)
 
@@ -42,14 +43,15 @@ class Watchdog:
     """
 
     def __init__(
-        self, context: Context, name: str, partitions: Callable[[], Collection[int]] = tuple
+        self, context: Context, name: str, partitions: Callable[[], Collection[int]], last_stop: LastStop
     ) -> None:
-        self._partitions = partitions
+        self._partitions, self._last_stop = partitions, last_stop
         settings = context.settings
         self._context, self._status = context, context.status
         self._patience = settings.alerts.blind_after / SECOND
         self._causes = Causes(settings, context.status, context.until_caught_up, time.time())
         self._episodes = Episodes(name, settings.market, self._patience)
+        self._episodes.inherit(last_stop.open, time.time())
         zone = Calendar(settings.calendar).zone
         self._outboxes = {
             sink.name: Outbox(sink, settings.alerts, zone) for sink in make_sinks(settings.alerts)
@@ -61,6 +63,7 @@ class Watchdog:
         self._notices: deque[Alert] = deque()
         self._can_page = False
         self._phase, self._fenced = context.status.phase, 0
+        self._failure: str | None = None
         self._leaving = threading.Event()
 
     async def __aenter__(self) -> Self:
@@ -71,15 +74,13 @@ class Watchdog:
         return self
 
     async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        if isinstance(error, Exception) and (isinstance(error, Fenced) or not self._context.until_caught_up):
-            taken = isinstance(error, Fenced)
-            what, cause = (
-                ("was taken over, and has stopped", "fenced") if taken else ("has stopped", "stopped")
-            )
-            name = "monitor_takeover" if taken else "monitor_problem"
+        if isinstance(error, Fenced):
+            what, lines = "was taken over, and has stopped", [error_sentence(error)]
             self._notices.append(
-                self._episodes.notice(name, "critical", what, [error_sentence(error)], causes=[cause])
+                self._episodes.notice("monitor_takeover", "critical", what, lines, causes=["fenced"])
             )
+        elif isinstance(error, Exception) and not self._context.until_caught_up:
+            self._failure = error_sentence(error)
         self._leaving.set()
         await cancel(self._looking)
         await self._speaking
@@ -151,8 +152,11 @@ class Watchdog:
                 if self._status.phase != "stopping" and self._is_awake(now):
                     self._judge(elapsed)
                 self._send()
+            if self._failure:
+                self._notices += self._last_stop.page("has stopped", self._failure)
             self._send()
             await send_last(self._outboxes.values())
+            self._last_stop.note_sent(self._outboxes.values())
 
     def _judge(self, elapsed: float) -> None:
         status, episodes, now = self._status, self._episodes, time.time()
@@ -161,7 +165,10 @@ class Watchdog:
         status.problems.suspect(self._own_problems(), self)
         found = status.problems.all()
         self._notices += episodes.update(found, self._assessment, now, elapsed)
-        status.problems.announced, status.open_notices = episodes.announced, episodes.open
+        if self._last_stop.open and STOPPED not in episodes.open:
+            self._last_stop.forget()
+        status.problems.announced = episodes.announced
+        status.open_notices = {key: notice for key, notice in episodes.open.items() if key != STOPPED}
         self._can_page = status.phase == "running" and not any(problem.blinding for problem in found)
 
     def _own_problems(self) -> list[Problem]:

@@ -46,5 +46,5 @@ def test_late_ticks_of_another_market_reach_the_panel_and_page(make_site, receiv
     feed.play(60, until=lambda: panel.status.watermark > fell, stall=True)
     feed.step()
     (page,) = wait_for(lambda: [body for body in receiver.taken() if body["type"] == "market_move"])
-    assert page["severity"] == "critical"
+    assert page["severity"] == "critical" and wait_for(lambda: panel.status.other_markets["SPY"].ts > began)
     assert [page["events"][0][name] for name in ("market", "late")] == ["SPY", True]

@@ -176,7 +176,8 @@ def test_a_start_that_no_state_can_save_tells_the_sinks(make_site, flags, named)
     with Receiver() as sink:
         site = make_site({"alerts.webhook": sink.url})
         site.flags |= flags
-        site.spawn("--state-dir", site.state).finish(2)
+        for _ in range(1 + ("draws" in flags)):  # A retry pages nobody.
+            site.spawn("--state-dir", site.state).finish(2)
     [notice] = sink.taken()
     assert notice["severity"] == "critical" and site.topic in notice["title"] and named in notice["text"]
 

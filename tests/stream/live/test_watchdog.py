@@ -10,6 +10,7 @@ import pytest
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.live.watchdog.causes import Assessment, Causes
 from jumpwatch.stream.live.watchdog.episodes import Episodes
+from jumpwatch.stream.live.watchdog.stops import LastStop
 from jumpwatch.stream.live.watchdog.watchdog import Watchdog
 from jumpwatch.stream.monitor.monitor import Monitor
 from jumpwatch.stream.observe.services import Services
@@ -150,6 +151,47 @@ def test_a_dead_feed_stays_one_episode_over_midnight():
     assert [severity for _, severity, _ in run.notices] == ["critical"]
 
 
+class TwoMarkets(Run):
+    """SPY and ZN tick each second, at ever new prices, unless they are `silent` or `stuck`."""
+
+    def __init__(self):
+        super().__init__(OPEN, other_markets="ZN")
+
+    def play(self, seconds, silent=(), stuck=()):
+        pulses = {"SPY": self.status.market, "ZN": self.status.other_markets["ZN"]}
+        for _ in range(seconds):
+            times = np.array([self.now * SECOND])
+            for name in pulses.keys() - set(silent):
+                price = pulses[name].price if name in stuck else float(self.now)
+                pulses[name].note_prices(times, np.array([price]))
+                pulses[name].update(times, self.now, self.now)
+            self.status.advanced_to = times.item()
+            self.status.problems.announced = self._episodes.announced
+            self.go(self.now + 1)
+        return self
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("silent", "feed"), ("stuck", "stuck_price")])
+def test_another_markets_feed_is_judged_as_the_firsts_and_hides_nothing(fault, cause):
+    run = TwoMarkets().play(100).play(100, **{fault: ["ZN"]})
+    run.play(100, **{fault: ["SPY", "ZN"]}).play(100, **{fault: ["ZN"]}).play(100)
+    assert [notice[1:] for notice in run.notices] == [
+        ("critical", [f"{cause}:ZN"]),
+        ("critical", [cause]),
+        ("info", None),
+        ("info", None),
+    ]
+    began = [OPEN + 100, OPEN + 200, OPEN + 300, OPEN + 400]
+    assert all(0 < at - start < 60 for (at, *_), start in zip(run.notices, began, strict=True))
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("silent", "feed"), ("stuck", "stuck_price")])
+def test_a_fault_of_the_whole_feed_pages_once_for_all_markets(fault, cause):
+    run = TwoMarkets().play(100).play(3, **{fault: ["ZN"]}).play(200, **{fault: ["SPY", "ZN"]})
+    run.play(5, **{fault: ["ZN"]}).play(100)
+    assert [notice[1:] for notice in run.notices] == [("critical", [cause]), ("info", None)]
+
+
 def lose_brokers(run, broken):
     run.status.broker_reachable = not broken
 
@@ -256,7 +298,7 @@ def test_a_second_cause_is_told_but_does_not_page_again():
     assert (more["severity"], more["follows"]) == ("warning", page["id"])
 
 
-def watch(scenario, until_caught_up=True, **alerts):
+def watch(scenario, until_caught_up=True, folder=None, **alerts):
     """Run `scenario(status)` under a watchdog with a patience of a second, in a loop that turns."""
     settings = Settings(alerts={"blind_after": "1s", **alerts})
     status = Status("all", "running", heartbeat=time.monotonic() + 3600, broker_reachable=True)
@@ -268,7 +310,9 @@ def watch(scenario, until_caught_up=True, **alerts):
     )
 
     async def run():
-        async with Watchdog(context, "jumpwatch.ticks"):
+        async with Watchdog(
+            context, "jumpwatch.ticks", tuple, LastStop(settings, "jumpwatch.ticks", [folder])
+        ):
             await scenario(status)
 
     asyncio.run(run())
@@ -325,11 +369,34 @@ def test_a_standby_announces_that_it_has_taken_over():
     ]
 
 
-def test_a_run_that_ends_with_an_error_pages_without_its_text():
+def test_a_run_that_ends_with_an_error_pages_without_its_text(tmp_path):
     async def fail(status):
         raise ValueError("https://hooks.example/s3cret")
 
     with Receiver() as receiver, pytest.raises(ValueError):
-        watch(fail, until_caught_up=False, webhook=receiver.url, blind_after="1m")
+        watch(fail, False, tmp_path, webhook=receiver.url, blind_after="1m")
     [page] = receiver.taken()
     assert page["severity"] == "critical" and "has stopped" in page["title"] and "s3cret" not in str(page)
+
+
+def test_a_run_that_keeps_failing_pages_once_and_then_hourly_until_it_runs_again(tmp_path):
+    async def fail(status):
+        raise ValueError
+
+    async def recover(status):
+        await until(lambda: receiver.taken()[-1]["type"] == "monitor_recovered")
+
+    def pages_after_retries():
+        for _ in range(2):
+            with pytest.raises(ValueError):
+                watch(fail, False, tmp_path, webhook=receiver.url)
+        return [body for body in receiver.taken() if body["severity"] == "critical"]
+
+    with Receiver() as receiver:
+        [page] = pages_after_retries()
+        [memory] = tmp_path.iterdir()
+        memory.write_text(f'["{page["id"]}", {time.time() - 3601}]')
+        assert [body["follows"] for body in pages_after_retries()] == [None, page["id"]]
+        watch(recover, True, tmp_path, webhook=receiver.url)
+        assert receiver.taken()[-1]["follows"] == page["id"] and not memory.exists()
+        assert [body["follows"] for body in pages_after_retries()] == [None, page["id"], None]
