@@ -5,6 +5,7 @@ python -m benchmarks.chaos TAPE [--vix VIX] [--kills 20] [--seed 1] [--only kill
 Or make random faults on three brokers, with a feed on the wall clock, and check what paged:
 
 python -m benchmarks.chaos --drill [--faults 200] [--minutes 60] [--seed 1] [--keep DIR]
+python -m benchmarks.chaos --drill --fault stick_the_price --fault kill_a_broker [--role split]
 """
 
 import argparse
@@ -12,7 +13,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.drill.run import drill
+from benchmarks.drill.monitors import ROLES
+from benchmarks.drill.run import FAULTS, drill
 from tests.kafka import running_kafka
 from tests.stream.live.chaos import disturb_workers, kill_repeatedly
 from tests.stream.live.harness import Site, replayed
@@ -37,12 +39,19 @@ def main():
     parser.add_argument(
         "--keep", type=Path, help="a new folder in which to leave the drill's logs and events"
     )
+    parser.add_argument(
+        "--fault", action="append", choices=FAULTS, metavar="NAME", help="make only these faults, in order"
+    )
+    parser.add_argument("--role", choices=ROLES, help="drill only the default role, or only the split ones")
     options = parser.parse_args()
     if options.drill == bool(options.tape):
         parser.error("give either a tape or --drill")
     if options.drill:
         with tempfile.TemporaryDirectory() as name:
-            failures = drill(options.keep or Path(name), options.faults, options.minutes * 60, options.seed)
+            folder, roles = options.keep or Path(name), [options.role] if options.role else list(ROLES)
+            failures = drill(
+                folder, options.faults, options.minutes * 60, options.seed, options.fault or (), roles
+            )
         sys.exit("\n".join(failures) or None)
 
     flags = {"market": options.market} | ({"vix": options.vix} if options.vix else {})

@@ -11,7 +11,7 @@ from jumpwatch.stream.times import SECOND
 from tests.stream.live import excesses
 from tests.stream.live.harness import SYMBOLS
 
-from .monitors import BOOK
+from .monitors import BOOK, within
 
 # Seconds. Longer than a minute, so that the watchdog must speak.
 LONG = 75
@@ -83,8 +83,9 @@ def send_junk_symbols(desk, rng):
 
 
 def fail_the_webhook(desk, rng):
-    desk.webhook.judge = lambda body: 503
-    time.sleep(rng.uniform(1, 8))
+    with desk.muting():
+        desk.webhook.judge = lambda body: 503
+        time.sleep(rng.uniform(1, 8))
     desk.webhook.judge = lambda body: 200
 
 
@@ -103,23 +104,23 @@ def slow_the_webhook(desk, rng):
         allowed_at = time.monotonic() + 6
         return 200
 
-    desk.webhook.judge = rng.choice([slow, limited])
-    for _ in range(20):
-        desk.live.jump(rng.choice(SYMBOLS[1:]), rng.choice([-0.03, 0.03]))
-        time.sleep(1)
+    with desk.muting():
+        desk.webhook.judge = rng.choice([slow, limited])
+        for _ in range(20):
+            desk.live.jump(rng.choice(SYMBOLS[1:]), rng.choice([-0.03, 0.03]))
+            time.sleep(1)
     desk.webhook.judge = lambda body: 200
 
 
 def stick_the_price(desk, rng):
     """Two moves that the market does not show could cancel out, so only one is planted meanwhile."""
-    desk.takes_moves = False
-    time.sleep(6)
-    desk.live.stuck = True
-    desk.live.plant(-0.05)
-    time.sleep(LONG)
-    desk.live.stuck = False
-    time.sleep(10)
-    desk.takes_moves = True
+    with desk.without_moves():
+        time.sleep(6)
+        desk.live.stuck = True
+        desk.live.plant(-0.05)
+        time.sleep(LONG)
+        desk.live.stuck = False
+        time.sleep(10)
 
 
 def fill_the_console(desk, rng):
@@ -185,7 +186,8 @@ def delete_the_events_topic(desk, rng):
             return False  # Of an event that is on its way, nobody could say whether the topic had it.
         desk.incarnations.append(published)
         desk.kafka.delete_topic(desk.names.events)
-        # Those made between the reading and the deletion may have gone with the topic.
+        # Those made since the reading may have gone with the topic, until every broker heard of its end.
+        time.sleep(0.5)
         desk.deleted_unread |= set(desk.ids_written()) - before
         time.sleep(4)
         return True
@@ -207,11 +209,17 @@ def demand_every_replica(desk, rng):
 
 
 def make_the_tick_topic_anew(desk, rng):
-    desk.kafka.delete_topic(desk.topic)
-    time.sleep(rng.uniform(0.5, 8))
+    """No monitor can page for ticks that were deleted unread, so none of those holds a move."""
+    with desk.without_moves():
+        if not within(20, desk.is_up_to_date):
+            return False
+        desk.kafka.delete_topic(desk.topic)
+        time.sleep(0.5)
+    time.sleep(rng.uniform(0, 7.5))
     desk.kafka.create_topic(rng.randint(2, 4), desk.topic)
     desk.live.reconnect()
     time.sleep(4)
+    return True
 
 
 OF_BROKERS = {kill_a_broker: 3, freeze_a_broker: 5, restart_a_broker: 1, kill_every_broker: 0}
@@ -253,3 +261,16 @@ NEED_EVERY_BROKER = {
     send_packed_messages,
 }
 """The drill's own administration is not what is on trial."""
+_BEHIND = {"backlog", "bars", "worker"}
+EXPLAINED_BY = {
+    **dict.fromkeys((kill_a_broker, freeze_a_broker, restart_a_broker), _BEHIND | {"tick_topic"}),
+    kill_every_broker: _BEHIND | {"tick_topic", "brokers", "starting"},
+    **dict.fromkeys((kill_a_process, restart_a_process, hang_up_during_a_start), _BEHIND | {"starting"}),
+    **dict.fromkeys((restart_with_wrong_positions, empty_a_control_batch), _BEHIND | {"starting"}),
+    **dict.fromkeys((pause_a_process, put_to_sleep), _BEHIND),
+    **dict.fromkeys((stall_the_feed, stall_the_feed_for_long), frozenset({"feed"})),
+    stick_the_price: {"stuck_price"},
+    make_the_tick_topic_anew: _BEHIND | {"tick_topic"},
+    slow_the_webhook: {"slow_sink"},
+}
+"""The causes that a notice may name for a page that a fault delays. No other fault may delay one."""

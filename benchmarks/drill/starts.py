@@ -4,10 +4,11 @@ Each fault returns whether the sinks were told of it within a minute of the star
 """
 
 import gzip
-import time
 
 from tests.stream.live.desk import COLD_STATE, Desk
 from tests.stream.live.harness import AS_A_USER, wait_for
+
+from .monitors import within
 
 
 def start_on_a_feed_too_old_to_page(cluster, folder):
@@ -30,10 +31,9 @@ def start_on_a_read_only_state_folder(cluster, folder):
 
 def _is_told(desk, process, cause):
     wait_for(lambda: "taking over" in process.errors or process.poll() is not None)
-    deadline = time.monotonic() + 60
-    while not desk.announced(cause) and time.monotonic() < deadline:
-        time.sleep(0.2)
-    return desk.announced(cause)
+    is_told = within(60, lambda: desk.announced(cause))
+    desk.out.parent.with_suffix(".log").write_text(process.errors)
+    return is_told
 
 
 ALL = (start_on_a_feed_too_old_to_page, start_on_a_cold_migrated_state, start_on_a_read_only_state_folder)

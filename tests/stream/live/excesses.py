@@ -111,6 +111,6 @@ def rotate_the_files(site, rng):
 
 
 def lines_across_files(folder, name):
-    """The lines of a file and of those rotated from it, oldest first."""
+    """The lines of a file and of those rotated from it, oldest first, but for one being written."""
     paths = [*sorted(folder.glob(f"{name}.*")), *folder.glob(name)]
-    return [line for path in paths for line in path.read_bytes().splitlines()]
+    return [line for path in paths for line in path.read_bytes().split(b"\n")[:-1]]

@@ -277,7 +277,8 @@ class Pipe:
         """Stop reading, and leave no room. The writer that does so waits like any other."""
         self._open.clear()
         threading.Thread(target=os.write, args=(self.writing, b"\n" * (1 << 18)), daemon=True).start()
-        wait_for(lambda: not select.select([], [self.writing], [], 0)[1])
+        (room := select.poll()).register(self.writing, select.POLLOUT)  # `select` takes no file past 1,023.
+        wait_for(lambda: not room.poll(0))
 
     def drain(self):
         self._open.set()
