@@ -51,6 +51,8 @@ class LiveFeed(threading.Thread):
         self._producers, self._ending = 0, False
         self.flowing, self.clocks, self.moves = threading.Event(), {}, []
         self.flowing.set()
+        self.shown_at = {}
+        """By move, the time of the market's first tick that shows it."""
         self.stalled, self._unsent = (), {symbol: [] for symbol in SYMBOLS}
 
     def plant(self, size):
@@ -93,6 +95,8 @@ class LiveFeed(threading.Thread):
             if self._planted:
                 self._levels += (size := self._planted.popleft())
                 self.moves.append(Move(now, size, time.monotonic()))
+            if not self.stuck:
+                self.shown_at |= dict.fromkeys(self.moves[len(self.shown_at) :], now)
             for number, symbol in enumerate(SYMBOLS):
                 self._tick(self.clocks.get(symbol, int)(now), number)
             if producers != self._producers:
@@ -143,18 +147,18 @@ class Desk(Site):
     def page_for(self, move):
         """The first page that tells of a planted move; None if none.
 
-        It is about the move's own bar, or about a step that holds this move and no later one. Late ticks
-        are judged by the median of three, so there the step may begin one tick after the move.
+        It is about the bar that first shows the move, or about a step that holds it and no later move.
+        Prices are judged by medians of ticks, so the step may begin two ticks after the move.
         """
-        interval = self.settings().interval
+        interval, shown = self.settings().interval, self.live.shown_at.get(move, move.ts)
         later = [other.ts for other in self.live.moves if other.ts > move.ts]
         for post in self.pages(""):
             for event in post.body["events"]:
                 if event["type"].startswith("market_") and event["size"] * move.size > 0:
                     since, end = parse_time(event["since"]), parse_time(event["ts"])
-                    since -= int(2 * _STEP * SECOND) if event.get("late") else 0
                     alone = not any(ts <= end - interval for ts in later)
-                    if end >= move.ts and (end - move.ts <= interval or (since < move.ts and alone)):
+                    holds_it = since - int(2 * _STEP * SECOND) < shown and alone
+                    if end >= shown and (end - shown <= interval or holds_it):
                         return post
         return None
 
