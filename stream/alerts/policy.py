@@ -1,9 +1,8 @@
-"""Which events become alerts, which belong together, and which page."""
+"""Which events share an alert, and which alerts page."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from itertools import groupby
-from typing import TypedDict
 
 from ...operators.core.state import State, Stateful
 from ...operators.detection.large_moves import DEEPER, LIMITS
@@ -17,23 +16,11 @@ from ..times import SECOND, parse_time
 from .alert import Alert, ReportedIn, Reports, story_of
 from .bursts import Burst, ReportedMove
 from .gathering import LARGEST_GROUP, Gathering
+from .interest import MOVES, OF_MARKET, Interest
+from .tick_jumps import MarketTick, drop_those_told_by_bars, market_explains
 
-MOVES = ("market_jump", "market_move", "book_move", "loss_limit")
-"""In one bar these share an alert."""
-
-_OF_MARKET = MOVES[:2]
 _MOST_DOUBTFUL = 1000
 _TICKS_GATHER = 3 * SECOND
-# The market's own jump explains a name's if it is this near, and the name's is at most so many times it.
-_EXPLAINS_WITHIN, _MOST_EXPLAINED = 60 * SECOND, 3.5
-
-
-class MarketTick(TypedDict):
-    """A jump of the market inside a bar."""
-
-    known_at: int
-    ts: int
-    size: float
 
 
 class _OtherMarket(Stateful):
@@ -75,7 +62,7 @@ class AlertPolicy(Stateful):
         self.position_at: Callable[[str, int, float], float | None] = lambda symbol, known_at, size: None
         """Gives a holding in money at a jump in its ticks. The tick stage, which found that, has no book."""
         self.tick_jumps, self.cojumps = Gathering(_TICKS_GATHER), Gathering(settings.burst)
-        self._symbols = frozenset(settings.symbols)
+        self._interest = Interest(settings, (market, *other_markets))
         self._reports = Reports()
         self._burst = Burst(settings.burst)
         self._doubtful: dict[str, Event] = {}  # by id, until confirmed
@@ -109,10 +96,10 @@ class AlertPolicy(Stateful):
     def release(self, closed: float, watermark: float) -> list[Alert]:
         """The alerts of the cojumps known by `closed`, and of the jumps in ticks known by `watermark`."""
         if self.tick_jumps.is_due(watermark):
-            self._drop_jumps_told_by_bars()
+            drop_those_told_by_bars(self.tick_jumps, self._reports)
         for group in self.tick_jumps.release(watermark):
             end = known_at(group[0]) + self.tick_jumps.window
-            severity = "info" if self._market_explains(group, end) else "warning"
+            severity = "info" if market_explains(self._market_ticks, group, end) else "warning"
             self._raise_gathered(list(map(self._with_position, group)), severity, end)
         for group in self.cojumps.release(closed):
             self._raise_gathered(group, "info", known_at(group[0]) + self.cojumps.window)
@@ -145,10 +132,14 @@ class AlertPolicy(Stateful):
     def _finish_moment(self) -> list[Alert]:
         """A later event of the moment may have raised an alert's severity, or given it a story."""
         for alert in self._raised:
-            if books := self._books_of(alert["events"]):
+            if books := self._interest.books_of(alert["events"], self.holdings):
                 alert["books"] = books
             names = (event for event in alert["events"] if not event.get("book_name"))
-            if holders := {event["id"]: held for event in names if (held := self._books_of([event]))}:
+            if holders := {
+                event["id"]: held
+                for event in names
+                if (held := self._interest.books_of([event], self.holdings))
+            }:
                 alert["holders"] = holders
             if alert["follows"] and (markets := self._still_silent(alert["follows"])):
                 alert["still_silent"] = markets
@@ -162,45 +153,10 @@ class AlertPolicy(Stateful):
         alerts, self._raised, self._groups, self._placed = self._raised, [], {}, []
         return alerts
 
-    def _books_of(self, events: list[Event]) -> list[str]:
-        """The books that an alert is about; none if it is about the market, or only about the total."""
-        if any(event["type"] in _OF_MARKET for event in events):
-            return []
-        holders = self.holdings if isinstance(self.holdings, Mapping) else {}
-        names = {event["book_name"] for event in events if event.get("book_name")}
-        for event in events:
-            if event["type"] in ("asset_jump", "cojump", "beta_break"):
-                names.update(holders.get(event["symbol"], ()))
-            elif event["type"] == "corporate_action":
-                if event["symbol"] in (self._market, *self._others):
-                    return []
-                names.update(holders.get(event["symbol"], ()))
-        return sorted(names)
-
     def _is_wanted(self, event: Event) -> bool:
-        settings, kind, symbol = self._settings, event["type"], event.get("symbol")
-        if kind == "confirmation" or self._reports.story(event.get("warning")):
+        if event["type"] == "confirmation" or self._reports.story(event.get("warning")):
             return True  # Whoever got an alert must hear how it ended.
-        if kind == "corporate_action":  # It stands for a move, so it is wanted wherever moves are.
-            is_watched = (
-                symbol in (self._market, *self._others)
-                or symbol in self.holdings
-                or event["kind"] != "not_shown"
-            )
-            return is_watched and not {kind, *MOVES}.isdisjoint(settings.types)
-        if kind == "digest":
-            return settings.digest_lead is not None
-        if kind not in settings.types:
-            return False
-        chosen = symbol in self._symbols or "*" in self._symbols
-        if kind in ("beta_break", "cojump") and self._symbols and not chosen:
-            return False
-        if kind == "asset_jump" and not (chosen or symbol in self.holdings):
-            return False
-        if (field := TYPES[kind].filtered_by) is None:
-            return True
-        percent = abs(math.expm1(min(event[field] or 0, 1)))
-        return percent >= settings.min_size and abs(event.get("z", math.inf) or 0) >= settings.min_z
+        return self._interest.wants(event, self.holdings)
 
     def _judge(self, event: Event) -> None:
         kind = event["type"]
@@ -259,7 +215,7 @@ class AlertPolicy(Stateful):
             if event.get("late"):
                 alert["found_late"] = True
         pages, story = True, None
-        if event["type"] in _OF_MARKET:
+        if event["type"] in OF_MARKET:
             is_jump, days = event["type"] == "market_jump", event.get("typical_days")
             move = ReportedMove(
                 id=event["id"],
@@ -429,28 +385,10 @@ class AlertPolicy(Stateful):
             self._report(event, alert, background=True)
         return alert
 
-    def _drop_jumps_told_by_bars(self) -> None:
-        """A jump in a bar's last seconds becomes known after the bar has told of it."""
-        ends: dict[str | None, list[int]] = {event["symbol"]: [] for event in self.tick_jumps.events}
-        for report in self._reports.by_id.values():
-            if report["type"] == "asset_jump" and report["symbol"] in ends:
-                ends[report["symbol"]].append(parse_time(report["ts"]))
-        self.tick_jumps.discard(
-            lambda jump: any(parse_time(jump["ts"]) <= end < known_at(jump) for end in ends[jump["symbol"]])
-        )
-
     def _with_position(self, jump: Event) -> Event:
         position = self.position_at(jump["symbol"], known_at(jump), jump["size"])
         return (
             jump | {"position": position, "profit": position * math.expm1(jump["size"])} if position else jump
-        )
-
-    def _market_explains(self, jumps: list[Event], end: int) -> bool:
-        market = next((tick for tick in reversed(self._market_ticks) if tick["known_at"] < end), None)
-        return market is not None and all(
-            abs(parse_time(jump["ts"]) - market["ts"]) <= _EXPLAINS_WITHIN
-            and abs(jump["size"]) <= _MOST_EXPLAINED * abs(market["size"])
-            for jump in jumps
         )
 
     def _raise_gathered(self, events: list[Event], severity: Severity, end: int) -> None:

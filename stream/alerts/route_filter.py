@@ -7,9 +7,9 @@ from ..settings.alerts import AlertSettings, RouteSettings
 from ..settings.hours import read_periods
 from ..times import DAY, HOUR, MINUTE
 from .alert import SEVERITIES, Alert, Severity
+from .interest import MOVES
 from .notices import NOTICES
 from .own_books import for_books
-from .policy import MOVES
 
 _REMEMBERED = 2000
 

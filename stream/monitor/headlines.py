@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 from zoneinfo import ZoneInfo
 
-from ..alerts.policy import MOVES, story_order
+from ..alerts.interest import MOVES
+from ..alerts.policy import story_order
 from ..alerts.wording import describe, local_time
 from ..events import Event, type_names
 
