@@ -109,7 +109,9 @@ def test_a_planted_jump_pages_once_and_every_dashboard_query_has_data(kafka, tmp
         )
         exported.add(ABSENT)
         assert set(re.findall(r"jumpwatch_\w+", rules)) <= exported
-        assert [name for name in exported if f"`{name.removeprefix('jumpwatch_')}`" not in manual] == []
+        # The manual gives each book's own metrics by a rule.
+        names = {re.sub("^jumpwatch_(named_(?!book_estimate))?", "", name) for name in exported}
+        assert [name for name in names if f"`{name}`" not in manual] == []
 
         # A run without its state derives every event again, and posts every alert again.
         run.stop()
