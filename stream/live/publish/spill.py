@@ -6,7 +6,7 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from ...files import write_whole
@@ -42,9 +42,9 @@ class Spill:
 
         await asyncio.to_thread(write_all)
 
-    async def read(self, keys: Iterable[str]) -> dict[str, bytes]:
+    async def read(self, keys: Collection[str]) -> dict[str, bytes]:
         """Those of the events that can be read."""
-        keys, later = list(keys), list(self.fileless)
+        later = list(self.fileless)
 
         def read_all() -> dict[str, bytes]:
             lines = {}
