@@ -5,8 +5,9 @@ Every length is checked against the bytes that are left before it is used.
 
 from ...operators.core.arrays import Ints
 from .checksum import crc32c
+from .compiling import inlined, int64, kernel
 from .records import KEY_SIZE, KEY_START, NULL, OFFSET, TIMESTAMP, VALUE_SIZE, VALUE_START
-from .tokens import Bytes, byte_at, inlined, int64, kernel
+from .tokens import Bytes, byte_at
 
 KIND, START, END, COUNT, FIRST_OFFSET, NEXT_OFFSET, FIRST_TIME, LAST_TIME, ATTRIBUTES, PRODUCER = (
     BATCH_COLUMNS
@@ -80,7 +81,7 @@ def _read_header(data: Bytes, at: int, end: int, batch: Ints) -> int:
     two, four, eight = int64(2), int64(4), int64(8)
     if end - at < _HEADER or byte_at(data, at + _VERSION) != 2:
         return CORRUPT
-    if crc32c(data, at + _ATTRIBUTES, end, False) != _integer(data, at + _CHECKSUM, four) & 0xFFFFFFFF:
+    if crc32c(data, at + _ATTRIBUTES, end) != _integer(data, at + _CHECKSUM, four) & 0xFFFFFFFF:
         return CORRUPT
     first, count = _integer(data, at, eight), _integer(data, at + _COUNT, four)
     if not 0 <= first < _HIGHEST_OFFSET or count < 0:

@@ -14,6 +14,7 @@ from .compression import unpack_into
 from .mapping import Record
 from .parse import Fault, Unopened
 from .records import RECORD_COLUMNS, PlainRecord, RecordArray
+from .tokens import PADDING
 
 _BYTES_A_READ, _BYTES_AT_ONCE, _MOST_RECORDS = 16 << 20, 1 << 20, 1 << 16
 
@@ -57,9 +58,9 @@ class FetchedBatches:
         self.next_fetch_offset = offset
         """The offset after all that has been handed out or passed over."""
         self._decompressor, self._name = decompressor, name
-        self._data = self._open_data = np.frombuffer(bytearray(data), np.uint8)
+        self._data = self._open_data = np.frombuffer(bytearray().join([data, PADDING]), np.uint8)
         batches = np.empty((len(data) // form.SHORTEST_MESSAGE + 1, len(form.BATCH_COLUMNS)), np.int64)
-        count, are_plain = form.list_batches(self._data, batches)
+        count, are_plain = form.list_batches(self._data[: len(data)], batches)
         batches = batches[:count].copy()
         if aborted:
             _skip_aborted(batches, aborted)
@@ -128,6 +129,7 @@ class FetchedBatches:
             return self._stand_in(first, "oversized", fault)
         self._open, self._closed = self._closed[:count], self._closed[count:]
         self._open[:, START], self._open[:, END] = ends[:-1], ends[1:]
+        opened += PADDING
         self._open_data = np.frombuffer(opened, np.uint8)
         return ()
 

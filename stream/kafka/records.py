@@ -7,7 +7,7 @@ import numpy as np
 
 from ...operators.core.arrays import Ints
 from .mapping import Record
-from .tokens import Bytes
+from .tokens import PADDING, Bytes
 
 OFFSET, TIMESTAMP, KEY_START, KEY_SIZE, VALUE_START, VALUE_SIZE = RECORD_COLUMNS = range(6)
 """Of `RecordArray.rows`."""
@@ -27,7 +27,7 @@ class PlainRecord(NamedTuple):
 class RecordArray(Sequence[Record]):
     """Records as a table of `rows`, which say where in `data` their keys and values lie.
 
-    A zero byte follows each value, as the tokenizer of JSON needs.
+    A zero byte follows each value, and `PADDING` ends the data, as the tokenizer of JSON needs.
 
     >>> list(RecordArray.of([PlainRecord(7, 1000, b"SPY", None)]))
     [PlainRecord(offset=7, timestamp=1000, key=b'SPY', value=None)]
@@ -56,7 +56,7 @@ class RecordArray(Sequence[Record]):
         rows = np.full((len(values), len(RECORD_COLUMNS)), NULL, np.int64)
         rows[:, VALUE_SIZE] = sizes = np.fromiter(map(len, values), np.int64, len(values))
         rows[:, VALUE_START] = np.cumsum(sizes + 1) - sizes - 1
-        return cls(np.frombuffer(bytearray(1).join([*values, b""]), np.uint8), rows)
+        return cls(np.frombuffer(bytearray(1).join([*values, PADDING]), np.uint8), rows)
 
     def values(self) -> list[bytes]:
         """Each record's value. A null one is empty."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...operators.core.arrays import Floats, Ints
 from ..times import EARLIEST, LATEST
+from .compiling import inlined, int64, kernel
 from .records import KEY_SIZE, KEY_START, VALUE_SIZE, VALUE_START
 from .tokens import (
     AFTER,
@@ -27,13 +28,11 @@ from .tokens import (
     PARENT,
     START,
     STRING,
+    WHOLE_POWERS,
     WORD,
     Bytes,
     Codes,
     find_slot,
-    inlined,
-    int64,
-    kernel,
     read_decimal,
     read_iso,
     spells,
@@ -81,7 +80,7 @@ class Lookups(NamedTuple):
     """By spelling and path: whether it passes a filter, a bar's length, or a local hour's offset."""
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     """Room for one message."""
 
     tokens: Codes
@@ -118,7 +117,7 @@ def _step(data: Bytes, tokens: Codes, plan: ScanPlan, token: int, step: int) -> 
 
 
 @inlined
-def _find(data: Bytes, plan: ScanPlan, work: Work, start: int, from_envelope: bool) -> None:
+def _find(data: Bytes, plan: ScanPlan, work: Scratch, start: int, from_envelope: bool) -> None:
     """Follow the envelope's paths, or the tick's."""
     for path in range(TIME, len(plan.paths)):
         first, last = plan.paths[path, FIRST_STEP], plan.paths[path, LAST_STEP]
@@ -138,7 +137,7 @@ def _is_several(tokens: Codes, token: int, by_position: bool) -> bool:
 
 
 @inlined
-def _find_ticks(data: Bytes, plan: ScanPlan, work: Work, envelope: int) -> tuple[int, int]:
+def _find_ticks(data: Bytes, plan: ScanPlan, work: Scratch, envelope: int) -> tuple[int, int]:
     """The row of `work.ticks` that holds an envelope's ticks, and their number or `FAILED`."""
     tokens, row, count = work.tokens, int64(0), int64(1)
     first, last = plan.paths[TICKS, FIRST_STEP], plan.paths[TICKS, LAST_STEP]
@@ -162,7 +161,7 @@ def _find_ticks(data: Bytes, plan: ScanPlan, work: Work, envelope: int) -> tuple
 
 
 @inlined
-def _meaning(data: Bytes, known: Lookups, work: Work, path: int, start: int, end: int) -> int:
+def _meaning(data: Bytes, known: Lookups, work: Scratch, path: int, start: int, end: int) -> int:
     code = known.slots[find_slot(known.slots, known.spellings, data, start, end)]
     meaning = UNKNOWN if code < 0 else int64(known.meanings[code, path])
     if meaning == UNKNOWN:
@@ -171,7 +170,7 @@ def _meaning(data: Bytes, known: Lookups, work: Work, path: int, start: int, end
 
 
 @inlined
-def _token_meaning(data: Bytes, known: Lookups, work: Work, path: int) -> int:
+def _token_meaning(data: Bytes, known: Lookups, work: Scratch, path: int) -> int:
     token = work.found[path]
     if token < 0:
         return UNUSABLE
@@ -179,7 +178,7 @@ def _token_meaning(data: Bytes, known: Lookups, work: Work, path: int) -> int:
 
 
 @inlined
-def _first_stop(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, from_envelope: bool) -> int:
+def _first_stop(data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, from_envelope: bool) -> int:
     """The path of the first filter that does not pass; 0 if all do; or `FAILED`."""
     for path in range(FILTERS, len(plan.paths)):
         if plan.paths[path, FROM_ENVELOPE] == from_envelope:
@@ -192,7 +191,7 @@ def _first_stop(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, from_en
 
 
 @inlined
-def _read_time(data: Bytes, unit: int, known: Lookups, work: Work, token: int) -> int:
+def _read_time(data: Bytes, unit: int, known: Lookups, work: Scratch, token: int) -> int:
     """0 if it is not sure."""
     if token < 0:
         return 0
@@ -201,7 +200,7 @@ def _read_time(data: Bytes, unit: int, known: Lookups, work: Work, token: int) -
     ts, unit = 0, 1 if kind == INSTANT else unit
     # A longer number with decimals is not what its double would print as.
     if at == end and decimals <= 18 and (kind == STRING or decimals == 0 or digits < 1 << 52):
-        power = 10**decimals
+        power = WHOLE_POWERS[decimals]
         if power > unit:
             ts = digits // (power // unit)
         elif float(digits) * unit < 2.0 * LATEST * power:
@@ -215,7 +214,7 @@ def _read_time(data: Bytes, unit: int, known: Lookups, work: Work, token: int) -
 
 
 @inlined
-def _read_tick_time(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, stamp: int) -> int:
+def _read_tick_time(data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, stamp: int) -> int:
     """0 if it is not sure. `stamp` is the record's time."""
     ts = sent_at = stamp
     for path in (TIME, SENT_AT):
@@ -236,7 +235,7 @@ def _read_tick_time(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, sta
 
 
 @inlined
-def _read_symbol(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, given: int) -> int:
+def _read_symbol(data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, given: int) -> int:
     """Its code, or `FAILED`."""
     token = work.found[SYMBOL]
     if token < 0:
@@ -252,7 +251,7 @@ def _read_symbol(data: Bytes, plan: ScanPlan, known: Lookups, work: Work, given:
 
 
 @inlined
-def _read_prices(data: Bytes, plan: ScanPlan, work: Work) -> tuple[float, float]:
+def _read_prices(data: Bytes, plan: ScanPlan, work: Scratch) -> tuple[float, float]:
     """The price twice, or the bid and the ask; negative if it is not sure."""
     is_quote = plan.paths[PRICE, FIRST_STEP] > plan.paths[PRICE, LAST_STEP]
     bid = price = -1.0
@@ -278,12 +277,19 @@ class Scanned(NamedTuple):
     stops: Codes
     """For each tick or envelope passed over, its filter's path."""
     missed: Ints
-    """For each message given up: its index, the number of ticks before it, and `Work.unknown`."""
+    """For each message given up: its index, the number of ticks before it, and `Scratch.unknown`."""
 
 
 @inlined
 def _read_message(
-    data: Bytes, plan: ScanPlan, known: Lookups, work: Work, given: Ints, out: Scanned, ticks: int, stops: int
+    data: Bytes,
+    plan: ScanPlan,
+    known: Lookups,
+    work: Scratch,
+    given: Ints,
+    out: Scanned,
+    ticks: int,
+    stops: int,
 ) -> tuple[int, int]:
     """The numbers of `ticks` and `stops` with this message's, or `FAILED`."""
     tokens, first = work.tokens, plan.paths[TICKS, FIRST_STEP]
@@ -349,7 +355,7 @@ def scan_messages(
     instants: bool,
     plan: ScanPlan,
     known: Lookups,
-    work: Work,
+    work: Scratch,
     given: Ints,
     out: Scanned,
 ) -> tuple[int, int, int]:

@@ -35,7 +35,7 @@ class Scanner:
         self._times = TimeReader(layout)
         self._filters = sorted(layout.filters or (), key=lambda rule: not FieldPath(rule.field).from_envelope)
         self._plan = self._make_plan()
-        self._work = scan.Work(
+        self._work = scan.Scratch(
             np.empty((_MOST_TOKENS, len(tokens.COLUMNS)), np.int32),
             np.empty((2, _MOST_TOKENS), np.int32),
             np.empty(len(self._plan.paths), np.int64),
@@ -86,9 +86,11 @@ class Scanner:
             path, first = FieldPath(text) if text else None, len(steps)
             for name, position in path.steps if path else ():
                 # A key that is not ASCII is never tokenized, so cutting such a name short does no harm.
-                names.append([len(word := name.encode(errors="backslashreplace")[:255]), *word.ljust(255)])
+                word = name.encode(errors="backslashreplace")[:255]
+                names.append([len(word), *word.ljust(255, b"\0"), *tokens.PADDING])
                 by_name = scan.EACH if name == "*" else scan.BY_NAME
-                steps.append([tokens.key_hash(word), by_name if position is None else position])
+                key = tokens.key_hash(np.array(names[-1][1:], np.uint8), len(word))
+                steps.append([key, by_name if position is None else position])
             paths.append([first, len(steps) - 1, bool(path and path.from_envelope), passes])
         return scan.ScanPlan(
             np.array(paths, np.int64),

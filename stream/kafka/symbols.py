@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..engine.ticks import MAX_SYMBOL_LENGTH
-from .tokens import find_slot
+from .tokens import PADDING, find_slot
 
 
 class SymbolTable:
@@ -13,7 +13,7 @@ class SymbolTable:
         self.names: list[str] = []
         self.codes: dict[str, int] = {}
         self.slots = np.full(2 << capacity.bit_length(), -1, dtype=np.int32)
-        self.spellings = np.zeros((capacity, 1 + MAX_SYMBOL_LENGTH), dtype=np.uint8)
+        self.spellings = np.zeros((capacity, 1 + MAX_SYMBOL_LENGTH + len(PADDING)), dtype=np.uint8)
 
     @property
     def is_full(self) -> bool:
@@ -26,10 +26,9 @@ class SymbolTable:
     def _add(self, name: str) -> int:
         code, spelling = len(self.names), name.encode()
         if not self.is_full and name.isascii():
-            data = np.frombuffer(bytearray(spelling), dtype=np.uint8)
-            self.spellings[code, 0] = len(data)
-            self.spellings[code, 1 : 1 + len(data)] = data
-            self.slots[find_slot(self.slots, self.spellings, data, 0, len(data))] = code
+            row, end = self.spellings[code], 1 + len(spelling)
+            row[:end] = len(spelling), *spelling
+            self.slots[find_slot(self.slots, self.spellings, row, 1, end)] = code
         self.names.append(name)
         self.codes[name] = code
         return code

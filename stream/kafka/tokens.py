@@ -1,21 +1,22 @@
 """A compiled tokenizer of JSON, and readers of its numbers and times.
 
 They give up on whatever they are not sure of. A zero byte follows every message and matches no token,
-so the loops need no other bound. Functions that take a position return the one after what they read,
-or `FAILED`.
+so the loops need no other bound; they may look `PADDING` bytes beyond it. Functions that take a position
+return the one after what they read, or `FAILED`.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..times import HOUR, MINUTE, SECOND
+from .compiling import inlined, int64, kernel
+from .instructions import WIDTH, count_digits, count_plain, word_at
 
 Bytes = NDArray[np.uint8]
 Codes = NDArray[np.int32]
 
+PADDING = bytes(WIDTH)
+"""What must end the data of any function here but `measure_value`."""
 FAILED = -1
 KIND, START, END, PARENT, AFTER, KEY, KEY_END, KEY_HASH = COLUMNS = range(8)
 """Of a token, which is a value. Its members or elements follow it, up to the token `AFTER`."""
@@ -23,27 +24,19 @@ ARRAY, OBJECT, STRING, ESCAPED_STRING, NUMBER, WORD, INSTANT = b'[{"\\0a@'
 """The kinds. An instant is `@` and nanoseconds, which only the JSON made of a binary message may hold."""
 NO_OFFSET = -1
 """No offset from UTC is one nanosecond."""
+WHOLE_POWERS = 10 ** np.arange(19, dtype=np.int64)
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _POINT, _PLUS, _MINUS, _ZERO, _SPACE = b'"\\,:.+-0 '
 _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
 _TRUE, _FALSE, _NULL = (int.from_bytes(word) for word in (b"true", b"false", b"null"))
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all exact
-_IS_PLAIN = np.array([_SPACE <= byte < 128 and byte not in b'"\\' for byte in range(256)])
+_ROOM_FOR = 9 * WHOLE_POWERS[18:9:-1]
+"""By their number, the value below which more digits may follow."""
+_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(8)] + [-1])
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 _IS_ESCAPE = np.array([byte in b'"\\/bfnrt' for byte in range(256)])
 _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DEEPEST, _LONGEST_NUMBER = 16, 40
-
-# Nothing here allocates, and counting references to the arrays would take most of the time.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, **_OPTIONS, **_NO_WRAPPERS)
-int64: Any = np.int64  # one type for every caller, so that each function is compiled once
-
-
-def key_hash(name: bytes) -> int:
-    """What `tokenize` puts in `KEY_HASH` for a member of this name."""
-    return sum(byte * 31**place for place, byte in enumerate(reversed(name))) & 0x7FFFFFFF
 
 
 @inlined
@@ -62,20 +55,42 @@ def _skip_space(data: Bytes, at: int) -> int:
 
 
 @inlined
-def _skip_plain(data: Bytes, at: int) -> tuple[int, int]:
-    """Characters of ASCII up to a quote or an escape: their end, and their hash."""
-    value = 0
-    while _IS_PLAIN[byte_at(data, at)]:
-        value = value * 31 + byte_at(data, at)
-        at += 1
-    return at, value & 0x7FFFFFFF
+def _skip_plain(data: Bytes, at: int) -> int:
+    """Characters of ASCII up to a quote or an escape."""
+    count = WIDTH
+    while count == WIDTH:
+        count = count_plain(data, at)
+        at += count
+    return at
 
 
 @inlined
 def _skip_digits(data: Bytes, at: int) -> int:
-    while _ZERO <= byte_at(data, at) <= _ZERO + 9:
-        at += 1
+    count = WIDTH
+    while count == WIDTH:
+        count = count_digits(data, at)
+        at += count
     return at
+
+
+@inlined
+def _head(data: Bytes, start: int, end: int) -> int:
+    """The first eight bytes, with zeros for those that it lacks."""
+    return word_at(data, start) & _FIRST_BYTES[np.uint64(min(end - start, 8))]
+
+
+@inlined
+def _hash(data: Bytes, start: int, end: int) -> int:
+    """31 bits from a text's first and last eight bytes, and its length."""
+    last = word_at(data, end - 8) if end - start > 8 else 0
+    mixed = np.uint64(_head(data, start, end)) + np.uint64(last) * _SPREAD + np.uint64(end - start)
+    return int64(mixed * _SPREAD >> np.uint64(33))
+
+
+@kernel
+def key_hash(data: Bytes, size: int) -> int:
+    """What `tokenize` puts in `KEY_HASH` for a member whose name is `data[:size]`."""
+    return _hash(data, int64(0), size)
 
 
 @inlined
@@ -99,7 +114,7 @@ def _skip_scalar(data: Bytes, at: int, has_instants: bool) -> tuple[int, int]:
     if byte == _QUOTE:
         kind = STRING
         while True:
-            at = _skip_plain(data, at + 1)[0]
+            at = _skip_plain(data, at + 1)
             if byte_at(data, at) != _BACKSLASH or not _IS_ESCAPE[byte_at(data, at + 1)]:
                 return at + 1 if byte_at(data, at) == _QUOTE else FAILED, kind
             at, kind = at + 1, ESCAPED_STRING
@@ -124,9 +139,8 @@ def tokenize(data: Bytes, at: int, tokens: Codes, has_instants: bool) -> int:
         if inside == OBJECT:
             if byte_at(data, at) != _QUOTE:
                 break
-            token[KEY] = at + 1
-            at, token[KEY_HASH] = _skip_plain(data, at + 1)
-            token[KEY_END] = at
+            key, at = at + 1, _skip_plain(data, at + 1)
+            token[KEY], token[KEY_END], token[KEY_HASH] = key, at, _hash(data, key, at)
             if byte_at(data, at) != _QUOTE:
                 break
             at = _skip_space(data, at + 1)
@@ -162,24 +176,36 @@ def tokenize(data: Bytes, at: int, tokens: Codes, has_instants: bool) -> int:
 
 
 @inlined
+def _append_digits(data: Bytes, at: int, end: int, value: int) -> int:
+    """`value` followed by the digits `data[at:end]`, or `FAILED` if that might not fit."""
+    while at < end:
+        count = min(end - at, 8)
+        if not 0 <= value < _ROOM_FOR[np.uint64(count)]:
+            return FAILED
+        # Eight at once, with zeros in front: each pair is joined, then each pair of pairs, and so on.
+        word = (word_at(data, at) & 0x0F0F0F0F0F0F0F0F) << 8 * (8 - count)
+        word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+        word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+        value = value * WHOLE_POWERS[np.uint64(count)] + (word & 0xFFFF) * 10_000 + (word >> 32)
+        at += count
+    return value
+
+
+@inlined
 def read_decimal(data: Bytes, at: int) -> tuple[int, int, int]:
     """A number without sign or exponent, perhaps quoted: its end, its digits, and how many are decimals."""
     quoted = byte_at(data, at) == _QUOTE
-    at += quoted
-    start, point, digits = at, FAILED, 0
-    while True:
-        byte = byte_at(data, at)
-        if _ZERO <= byte <= _ZERO + 9 and digits < 900_000_000_000_000_000:
-            digits = digits * 10 + (byte - _ZERO)
-        elif byte == _POINT and point == FAILED:
-            point = at
-        else:
-            break
-        at += 1
-    whole = (at if point == FAILED else point) - start
-    decimals = 0 if point == FAILED else at - point - 1
-    padded = whole > 1 and byte_at(data, start) == _ZERO
-    if whole == 0 or padded or point == at - 1 or decimals > 22 or (quoted and byte != _QUOTE):
+    start = at + quoted
+    at = _skip_digits(data, start)
+    if at == start or (at > start + 1 and byte_at(data, start) == _ZERO):
+        return FAILED, 0, 0
+    digits, decimals = _append_digits(data, start, at, int64(0)), 0
+    if byte_at(data, at) == _POINT:
+        start, at = at + 1, _skip_digits(data, at + 1)
+        digits, decimals = _append_digits(data, start, at, digits), at - start
+        if not 0 < decimals <= 22:
+            return FAILED, 0, 0
+    if digits == FAILED or (quoted and byte_at(data, at) != _QUOTE):
         return FAILED, 0, 0
     return at + quoted, digits, decimals
 
@@ -234,12 +260,11 @@ def read_iso(data: Bytes, at: int, end: int) -> tuple[int, int]:
     ts = (24 * days + hour) * HOUR + minute * MINUTE + second * SECOND
     at += 19
     if byte_at(data, at) == _POINT:
-        first, at, fraction = at + 1, _skip_digits(data, at + 1), 0
+        first, at = at + 1, _skip_digits(data, at + 1)
         if not 0 < at - first <= 18:
             return 0, 0
-        for place in range(first, first + 9):
-            fraction = 10 * fraction + (byte_at(data, place) - _ZERO if place < at else 0)
-        ts += fraction
+        count = min(at - first, 9)
+        ts += _append_digits(data, first, first + count, int64(0)) * WHOLE_POWERS[9 - count]
     sign = byte_at(data, at)
     if at == end or (at + 1 == end and sign == ord("Z")):
         return ts, NO_OFFSET if at == end else 0
@@ -252,24 +277,23 @@ def read_iso(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @inlined
 def spells(words: Bytes, row: int, data: Bytes, start: int, end: int) -> bool:
-    """Whether a row of `words`, which is a length and then as many bytes, is `data[start:end]`."""
-    word = row * words.shape[1]
-    if words.flat[word] != end - start:
+    """Whether a row of `words` is `data[start:end]`. A row is a length, as many bytes, and `PADDING`."""
+    word = row * words.shape[1] + 1
+    if words.flat[np.uint64(word - 1)] != end - start:
         return False
-    while start < end:
-        word += 1
-        if words.flat[np.uint64(word)] != byte_at(data, start):
-            return False
-        start += 1
-    return True
+    while word_at(words, word) == _head(data, start, end):
+        word, start = word + 8, start + 8
+        if start >= end:
+            return True
+    return False
 
 
 @kernel
 def find_slot(slots: Codes, symbols: Bytes, data: Bytes, start: int, end: int) -> int:
     """The slot of the hash table that holds the code of `data[start:end]`, or the free one (-1) for it."""
-    slot = 0
-    for at in range(start, end):
-        slot = (slot * 31 + byte_at(data, at)) & 0xFFFFFFFF
+    slot = _hash(data, start, end)
+    for at in range(start + 8, end - 8):  # Options' symbols may differ only in the middle.
+        slot = (slot * 31 + byte_at(data, at)) & 0x7FFFFFFF
     slot = (slot * 0x61C88647 >> 20) & (len(slots) - 1)
     while slots[slot] >= 0 and not spells(symbols, int64(slots[slot]), data, start, end):
         slot = (slot + 1) & (len(slots) - 1)

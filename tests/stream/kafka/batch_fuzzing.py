@@ -21,6 +21,7 @@ from jumpwatch.stream.kafka import batch_format
 from jumpwatch.stream.kafka.batches import Decompressor, FetchedBatches
 from jumpwatch.stream.kafka.parse import Unopened
 from jumpwatch.stream.kafka.records import VALUE_SIZE, VALUE_START, RecordArray
+from jumpwatch.stream.kafka.tokens import PADDING
 
 NOW = 1_736_780_400_000
 PLAIN = 0, bytes
@@ -177,6 +178,7 @@ def read(data, start, aborted=(), portion=lambda: None, most=1 << 20):
         if isinstance(records, RecordArray):
             rows = records.rows
             assert not records.data[rows[:, VALUE_START] + rows[:, VALUE_SIZE].clip(0)].any()
+            assert records.data[-len(PADDING) :].tobytes() == PADDING
             assert records.values() == [record.value or b"" for record in records]
         found += map(fields, records)
     return found, batches.next_fetch_offset

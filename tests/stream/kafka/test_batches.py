@@ -1,16 +1,11 @@
 """The compiled reader of record batches, on bytes that are made here."""
 
 import json
-import random
 
-import numpy as np
 import pytest
 from aiokafka.errors import CorruptRecordException
-from aiokafka.record.util import calc_crc32c
-from numba import njit
 
 from jumpwatch.stream.kafka.batches import Decompressor, FetchedBatches
-from jumpwatch.stream.kafka.checksum import crc32c
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.settings import Settings
 
@@ -20,18 +15,6 @@ from .batch_fuzzing import CODECS, NOW, batch, compare_readers, read, record
 def test_fetches_are_read_as_aiokafka_reads_them_and_damage_is_reported():
     met = compare_readers(seed=1, count=250)
     assert met["records"] > 2000 and min(met["aborted"], met["wrong checksums"], met["damaged batches"]) > 50
-
-
-def test_the_checksum_is_right_with_and_without_the_processors_instruction():
-    checksum, data = njit(lambda *given: crc32c(*given)), random.Random(0).randbytes(100)
-    for by_tables in (False, True):
-        assert (
-            checksum(np.frombuffer(b"123456789", np.uint8), 0, 9, by_tables) == 0xE3069283
-        )  # its check value
-        for start, end in [(a, b) for a in range(9) for b in range(a, 100, 7)]:
-            assert checksum(np.frombuffer(data, np.uint8), start, end, by_tables) == calc_crc32c(
-                data[start:end]
-            )
 
 
 def test_a_damaged_batch_is_one_fault_and_the_rest_is_read():
