@@ -7,8 +7,8 @@ import time
 from importlib import import_module
 from pathlib import Path
 
-CASES = ("replay", "live", "feeds", "workers", "simulations", "latency", "startup", "sweep", "scaling")
-CASES += ("memory", "checkpoint", "pages", "bars")
+CASES = ("replay", "live", "quix", "feeds", "wide", "workers", "simulations", "latency", "startup", "sweep")
+CASES += ("scaling", "memory", "checkpoint", "pages", "bars", "release")
 
 
 def main():
@@ -18,11 +18,12 @@ def main():
     parser.add_argument("cases", nargs="*", default=CASES, help=f"default: {' '.join(CASES)}")
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full workload, for a trial")
     parser.add_argument("--tape", type=Path, help="us100_5min.parquet, if the tests would not find it")
-    bars = parser.add_argument_group("the case `bars`")
+    rounds = "runs of each side in `live`, `feeds`, `bars` and `release`; the cheapest counts"
+    parser.add_argument("--rounds", type=int, default=1, choices=range(1, 10), metavar="N", help=rounds)
+    bars = parser.add_argument_group("the cases `bars` and `release`")
     bars.add_argument("--bars", type=Path, nargs="+", metavar="FILE", help="default: the three with targets")
     bars.add_argument("--revision", default="a7d9e8d", help="the git revision to compare with (%(default)s)")
     bars.add_argument("--python", type=Path, help="an interpreter that has that revision installed")
-    bars.add_argument("--rounds", type=int, default=1, choices=range(1, 10), metavar="N", help="of each side")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)}; choose from {' '.join(CASES)}")

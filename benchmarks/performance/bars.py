@@ -27,11 +27,7 @@ def measure(bench, report):
     tapes = options.bars or [TAPES / f"{name}.parquet" for name in _KNOWN]
     if absent := [tape for tape in tapes if not tape.exists()]:
         raise NotMeasured(f"there is no {absent[0]}; give the tapes with --bars")
-    if options.python:
-        peer = Replayer(options.python, bench)
-    else:
-        peer = Replayer(sys.executable, bench, PYTHONPATH=str(_unpack(options.revision, bench.new_folder())))
-    sides, rows = (peer, Replayer(sys.executable, bench)), []
+    sides, rows = bench.once(both_revisions), []
     for tape in tapes:
         flags, target = _KNOWN.get(tape.stem, ((), None))
         target = target if options.revision == REVISION else None
@@ -51,6 +47,16 @@ def measure(bench, report):
     )
 
 
+def both_revisions(bench):
+    """The commands of the earlier revision and of this checkout."""
+    options = bench.options
+    if options.python:
+        peer = Replayer(options.python, bench)
+    else:
+        peer = Replayer(sys.executable, bench, PYTHONPATH=str(_unpack(options.revision, bench.new_folder())))
+    return peer, Replayer(sys.executable, bench)
+
+
 class Replayer:
     """The `jumpwatch` command of one interpreter."""
 
@@ -59,23 +65,23 @@ class Replayer:
         # An installed package has its bytecode. Numba is asked to say when it compiles.
         self._environment = environment | bench.bytecode | {"NUMBA_DEBUG_CACHE": "1"}
         self._bench, tape = bench, bench.new_folder() / "warm.parquet"
-        self._run("simulate", "--out", tape, "--days", 8, "--assets", 8, "--step", "1m")
-        self._run("replay", tape, "--market", "SPY", "--vix", "VIX", "--out", bench.new_folder())
+        self.run("simulate", "--out", tape, "--days", 8, "--assets", 8, "--step", "1m")
+        self.run("replay", tape, "--market", "SPY", "--vix", "VIX", "--out", bench.new_folder())
 
     def replay(self, tape, flags):
         """The cost of a replay that compiled nothing, and the ticks that it read."""
         for _ in range(2):
             out = self._bench.new_folder()
-            cost = self._run("replay", tape, *flags, "--out", out)
+            cost = self.run("replay", tape, *flags, "--out", out)
             summary = orjson.loads((out / "summary.json").read_bytes())
             shutil.rmtree(out)
             if summary["simulations"]["failed"]:
                 raise NotMeasured(f"simulations failed on {tape.name}: {summary['simulations']}")
-            if "[cache] data saved" not in cost.output + cost.errors:  # A worker writes to the second.
+            if not cost.has_compiled:
                 return cost, summary["ticks"]["read"]
         raise NotMeasured(f"{self._command[0]} compiles kernels in every run; numba cannot keep its cache")
 
-    def _run(self, *arguments):
+    def run(self, *arguments):
         return timed(*self._command, *arguments, **self._environment)
 
 

@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import sys
 import tempfile
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import orjson
 import pytest
 
+from jumpwatch.stream.kafka.batches import compile_readers
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.kafka.feed import publish
 from jumpwatch.stream.settings import Settings
@@ -105,8 +106,33 @@ class Bench(contextlib.ExitStack):
         settings = KafkaSettings(brokers=self.kafka.address, topic=topic)
         return topic, asyncio.run(publish(batches, settings, ticks_per_message=ticks_per_message))
 
-    def run_arguments(self, topic):
-        return "run", "--brokers", self.kafka.address, "--topic", topic, *FLAGS, "--port", 0
+    def run_arguments(self, topic, port=0):
+        return "run", "--brokers", self.kafka.address, "--topic", topic, *FLAGS, "--port", port
+
+    def catch_up(self, name, topic, ticks, config="", command=None):
+        """The rate of a whole `jumpwatch run` through a topic's backlog, and its folder of results."""
+        command = command or partial(jumpwatch, **self.bytecode, NUMBA_DEBUG_CACHE="1")
+        (path := self.new_folder() / "config.toml").write_text(config)
+
+        def run(out):
+            more = "--config", path, "--out", out, "--state-dir", out / "state", "--until-caught-up"
+            return command(*self.run_arguments(topic), *more)
+
+        return self.warm_rate(name, ticks, run)
+
+    def warm_rate(self, name, ticks, run):
+        """The rate of `run(folder)`, and that folder. A run that compiled a kernel is made again."""
+        for _ in range(2):
+            cost = run(out := self.new_folder())
+            read_summary(out, ticks)
+            if not cost.has_compiled:
+                return Rate(name, ticks, cost), out
+        raise NotMeasured("kernels are compiled in every run; numba cannot keep its cache")
+
+    def bare_loop(self, topic, messages):
+        """The rate at which aiokafka and orjson read a topic's first messages."""
+        arguments = self.kafka.address, topic, PARTITIONS, messages
+        return self.peer("bare_loop.py", *arguments, own_environment=False)[0]
 
     def peer(self, program, *arguments, own_environment=True):
         """The rate of a peer, which times its own work without its start-up, and all that it said."""
@@ -117,6 +143,7 @@ class Bench(contextlib.ExitStack):
 
 def _compile(bench):
     jumpwatch("demo", "--out", bench.new_folder())
+    compile_readers()
     Decoder(SETTINGS).warm_up()
 
 

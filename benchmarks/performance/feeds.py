@@ -1,4 +1,4 @@
-"""`jumpwatch run` on the same ticks in each vendor's JSON and in Avro."""
+"""`jumpwatch run` on the same ticks in each vendor's JSON, beside a bare loop on the same messages."""
 
 import asyncio
 import json
@@ -8,82 +8,67 @@ from functools import partial
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
-from tests.stream.kafka.registry import LOGIN, Registry
 from tests.stream.kafka.vendors import SAMPLES
 from tests.support import joined_ticks
 
-from .bench import PARTITIONS, SYMBOLS, leading, market, read_summary
-from .measure import NotMeasured, jumpwatch
-from .rates import Rate, add_rates, add_ratios, best_of_three
-from .vendor_messages import AVRO, BAR_TEMPLATES, TEMPLATES, as_avro, as_json
+from .bench import PARTITIONS, SYMBOLS, leading, market
+from .live import start_up
+from .measure import NotMeasured
+from .rates import best_of, rounded
+from .vendor_messages import BAR_TEMPLATES, TEMPLATES, as_json
 
 TITLE = "Vendors' messages"
-_TICKS, _BARS, _ROUND = 3_000_000, 780_000, 10_000
+_TICKS, _BARS, _BARE_MESSAGES, _ROUND = 2_000_000, 780_000, 500_000, 10_000
 # One message in this many is one that the preset's filters stop.
 _STOPPED_EVERY = 50
+_TARGET = 1.5
 
 
 def measure(bench, report):
-    bench.warm()
-    trades = _ticks(bench.scaled(_TICKS), days=1, step="1s")
-    bars = _ticks(bench.scaled(_BARS), days=bench.scaled(5), step="1m")
-    few = _topic(bench, trades[: 10 * SYMBOLS], partial(as_json, TEMPLATES["flat"]))
-    fixed = _best(bench, "", few, "", set()).cost
-    report.note(f"{SYMBOLS} symbols, a tick a message. Start-up takes {fixed.cpu:.1f} CPU seconds.")
+    fixed, rows = bench.once(start_up), []
+    trades = exact_ticks(bench.scaled(_TICKS), days=1, step="1s")
+    bars = exact_ticks(bench.scaled(_BARS), days=bench.scaled(5), step="1m")
     for ticks, templates in ((trades, TEMPLATES), (bars, BAR_TEMPLATES)):
-        rates, results = [], set()
+        estimates = set()
         for name, template in templates.items():
-            stopped = [json.dumps(message).encode() for message in SAMPLES.get(name, ())[:-1]]
-            topic = _topic(bench, ticks, partial(as_json, template), stopped)
-            config = f'[kafka.message]\npreset = "{name}"' if name in SAMPLES else ""
-            rates.append(_best(bench, name, topic, config, results).without(fixed))
-        if len(results) > 1:
+            ours, bare = _contest(bench, name, template, ticks, estimates)
+            ours, size = ours.without(fixed), np.mean(list(map(len, as_json(template, ticks[:SYMBOLS]))))
+            least = _TARGET if name in SAMPLES else 0
+            ratio = report.check(f"{name} over the bare loop", ours.per_cpu / bare.per_cpu, least, form=".2f")
+            rows.append([name, f"{size:.0f}", rounded(ours.per_cpu), rounded(bare.per_cpu), ratio])
+        if len(estimates) > 1:
             raise NotMeasured("the same ticks gave different estimates in different shapes")
-        add_rates(report, rates)
-        add_ratios(report, [(rate, rates[0], 0.7) for rate in rates[1:]])
-    _avro(bench, report, trades, fixed)
+    report.note(
+        f"{SYMBOLS} symbols, {len(trades):,} ticks or {len(bars):,} bars, one a message. Start-up takes "
+        f"{fixed.cpu:.1f} CPU seconds, and is charged to neither side. Each preset's target is {_TARGET}."
+    )
+    report.table(["Preset", "Bytes a message", "Ticks a CPU second", "The bare loop", "Ratio"], rows)
 
 
-def _avro(bench, report, ticks, fixed):
-    with Registry() as registry:
-        topic = _topic(bench, ticks, partial(as_avro, registry.add("ticks-value", json.dumps(AVRO))))
-        peer = "bare_loop.py", bench.kafka.address, topic[0], PARTITIONS, len(ticks), json.dumps(AVRO)
-        config = f'[kafka.registry]\nurl = "{registry.url}"\nusername = "{LOGIN[0]}"\npassword = "{LOGIN[1]}"'
-        ours, bare = best_of_three(
-            lambda: _run(bench, "Avro, framed", topic, config, set()),
-            lambda: bench.peer(*peer, own_environment=False)[0],
-        )
-    bench.kafka.delete_topic(topic[0])
-    add_rates(report, [ours, ours.without(fixed), bare])
-    add_ratios(report, [(ours.without(fixed), bare, 0.8)])
-
-
-def _ticks(count, **scenario):
+def exact_ticks(count, **scenario):
     """With times and prices that every vendor's notation holds exactly."""
     ticks = joined_ticks(leading(market(volatility_jumps=1, **scenario).batches(), count))
     return replace(ticks, ts=ticks.ts // 10**6 * 10**6, price=np.round(ticks.price, 4))
 
 
-def _best(bench, name, topic, config, results):
-    """The best rate. The topic is deleted."""
-    (rate,) = best_of_three(lambda: _run(bench, name, topic, config, results))
-    bench.kafka.delete_topic(topic[0])
-    return rate
+def _contest(bench, name, template, ticks, estimates):
+    """Our rate and the bare loop's. The run's estimates.csv is added to `estimates`."""
+    stopped = [json.dumps(message).encode() for message in SAMPLES.get(name, ())[:-1]]
+    topic, count = encoded_topic(bench, ticks, partial(as_json, template), stopped)
+    config = f'[kafka.message]\npreset = "{name}"' if name in SAMPLES else ""
+
+    def run():
+        rate, out = bench.catch_up(name, topic, count, config)
+        estimates.add((out / "estimates.csv").read_bytes())
+        return rate
+
+    rates = best_of(bench.options.rounds, run, lambda: bench.bare_loop(topic, min(_BARE_MESSAGES, count)))
+    bench.kafka.delete_topic(topic)
+    return rates
 
 
-def _run(bench, name, topic, config, results):
-    """The rate. The run's estimates.csv is added to `results`."""
-    (topic, count), out = topic, bench.new_folder()
-    (out / "config.toml").write_text(config)
-    more = "--config", out / "config.toml", "--out", out, "--state-dir", out / "state", "--until-caught-up"
-    cost = jumpwatch(*bench.run_arguments(topic), *more)
-    read_summary(out, count)
-    results.add((out / "estimates.csv").read_bytes())
-    return Rate(name, count, cost)
-
-
-def _topic(bench, ticks, encode, stopped=()):
-    """A new topic, and its number of ticks."""
+def encoded_topic(bench, ticks, encode, stopped=()):
+    """A new topic with a message for each tick, and their number. `stopped` messages are mixed in."""
     topic, keys = bench.kafka.create_topic(PARTITIONS), [name.encode() for name in ticks.names]
 
     async def send():

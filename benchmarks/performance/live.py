@@ -1,15 +1,11 @@
-"""`jumpwatch run` on a backlog in a real broker, beside a bare consumer and Quix Streams."""
+"""`jumpwatch run` on a backlog in a real broker, beside a bare consumer."""
 
-from jumpwatch.stream.times import MINUTE
-from tests.support import joined_ticks
-
-from .bench import PARTITIONS, SYMBOLS, leading, market, read_summary
-from .measure import NotMeasured, jumpwatch
-from .rates import Rate, add_rates, add_ratios, best_of_three
+from .bench import PARTITIONS, SYMBOLS, leading, market
+from .rates import add_rates, add_ratios, best_of
 
 TITLE = "Live, from Kafka"
 _SESSION_TICKS = SYMBOLS * 23_400
-_BARE_TICKS, _QUIX_TICKS = 4_000_000, 400_000
+_BARE_TICKS = 2_000_000
 
 
 def session(count, step="1s"):
@@ -22,42 +18,22 @@ def single_ticks(bench):
     return bench.topic(session(bench.scaled(_SESSION_TICKS)))
 
 
-def measure(bench, report):
-    bench.warm()
-    topic, ticks = bench.once(single_ticks)
-    arrays = bench.topic(session(bench.scaled(2 * _SESSION_TICKS), "500ms"), ticks_per_message=100)
+def start_up(bench):
+    """The cost of a run on ten seconds of ticks, which is that of starting and ending."""
     few = bench.topic(session(10 * SYMBOLS))
-    loop = "bare_loop.py", bench.kafka.address, topic, PARTITIONS, min(bench.scaled(_BARE_TICKS), ticks)
-    single, bare, hundred, quix, (*_, fixed) = best_of_three(
-        lambda: _run(bench, "jumpwatch run, 1 tick a message", topic, ticks),
-        lambda: bench.peer(*loop, own_environment=False)[0],
-        lambda: _run(bench, "jumpwatch run, 100 ticks a message", *arrays),
-        lambda: _quix(bench, bench.scaled(_QUIX_TICKS)),
-        lambda: _run(bench, "", *few),
+    return best_of(3, lambda: bench.catch_up("", *few)[0])[0].cost
+
+
+def measure(bench, report):
+    fixed, (topic, ticks) = bench.once(start_up), bench.once(single_ticks)
+    arrays = bench.topic(session(bench.scaled(2 * _SESSION_TICKS), "500ms"), ticks_per_message=100)
+    single, bare, hundred = best_of(
+        bench.options.rounds,
+        lambda: bench.catch_up("jumpwatch run, 1 tick a message", topic, ticks)[0],
+        lambda: bench.bare_loop(topic, min(bench.scaled(_BARE_TICKS), ticks)),
+        lambda: bench.catch_up("jumpwatch run, 100 ticks a message", *arrays)[0],
     )
+    bench.kafka.delete_topic(arrays[0])
     report.note(f"{SYMBOLS} symbols, one session, {PARTITIONS} partitions. The broker's CPU is not counted.")
-    add_rates(report, [single, single.without(fixed), hundred, hundred.without(fixed), bare, quix])
-    add_ratios(report, [(single, bare, 1.1), (single, quix, 10), (hundred, bare, 3)])
-
-
-def _run(bench, name, topic, ticks):
-    out = bench.new_folder()
-    cost = jumpwatch(
-        *bench.run_arguments(topic), "--out", out, "--state-dir", out / "state", "--until-caught-up"
-    )
-    read_summary(out, ticks)
-    return Rate(name, ticks, cost)
-
-
-def _quix(bench, count):
-    ticks = joined_ticks(session(count))
-    topic, _ = bench.topic([ticks])
-    rate, said = bench.peer("quix_last_price.py", bench.kafka.address, topic, bench.new_folder(), count)
-    ends = -(-ticks.ts // MINUTE) * MINUTE
-    last = dict(zip(zip(ticks.codes.tolist(), ends.tolist(), strict=True), ticks.price.tolist(), strict=True))
-    closed = {
-        (ticks.names[code], end): price for (code, end), price in last.items() if (code, end + MINUTE) in last
-    }
-    if closed != {(symbol, end): price for symbol, end, price in said["bars"]}:
-        raise NotMeasured("Quix Streams did not find the last prices")
-    return rate
+    add_rates(report, [single, single.without(fixed), hundred, hundred.without(fixed), bare])
+    add_ratios(report, [(single.without(fixed), bare, 1.5), (hundred.without(fixed), bare, 3.5)])

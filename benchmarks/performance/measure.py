@@ -31,6 +31,11 @@ class Cost(NamedTuple):
     output: str = ""
     errors: str = ""
 
+    @property
+    def has_compiled(self):
+        """Whether numba compiled a kernel. It says so only with `NUMBA_DEBUG_CACHE` set."""
+        return "[cache] data saved" in self.output + self.errors  # A worker writes to the second.
+
 
 class Process:
     """A command that is killed when the `with` block ends, if it is still running."""

@@ -24,9 +24,9 @@ class Rate(NamedTuple):
         return Rate(f"{self.name}, less start-up", self.ticks, cost)
 
 
-def best_of_three(*runs):
-    """The cheapest `Rate` of each run. They take turns, since a shared machine's speed drifts."""
-    rounds = [[run() for run in runs] for _ in range(3)]
+def best_of(count, *runs):
+    """The cheapest `Rate` of each run, of `count`. They take turns, since a shared machine's speed drifts."""
+    rounds = [[run() for run in runs] for _ in range(count)]
     return [min(rates, key=lambda rate: rate.cost.cpu) for rates in zip(*rounds, strict=True)]
 
 

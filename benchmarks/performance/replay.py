@@ -7,7 +7,7 @@ from jumpwatch.stream.tapes import open_tapes
 
 from .bench import SETTINGS, SYMBOLS, leading, market
 from .measure import Cost, NotMeasured
-from .rates import Rate, add_rates, add_ratios, best_of_three
+from .rates import Rate, add_rates, add_ratios, best_of
 
 TITLE = "Replay from Parquet"
 # These hold three jumps of each kind, the fewest that set every estimator to work.
@@ -25,7 +25,8 @@ def measure(bench, report):
         summary.update(said)
         return Rate("jumpwatch replay", ticks, cost)
 
-    ours, arrow, (*_, fixed) = best_of_three(
+    ours, arrow, (*_, fixed) = best_of(
+        3,
         replay,
         lambda: bench.peer("arrow_read.py", tape, own_environment=False)[0],
         lambda: Rate("", few[1], bench.replay(*few)[0]),

@@ -60,7 +60,7 @@ TEMPLATES = {
     ),
 }
 BAR_TEMPLATES = {
-    "flat": ('{"ts":NS,"symbol":"SYMBOL","price":PRICE}'),
+    "flat bars": ('{"ts":NS,"symbol":"SYMBOL","price":PRICE}'),
     "alpaca-bars": (
         '[{"T":"b","S":"SYMBOL","o":PRICE,"h":PRICE,"l":PRICE,"c":PRICE,"v":49378,"n":461,"vw":PRICE,'
         '"t":"OPEN_ISO"}]'
