@@ -1,4 +1,4 @@
-"""What the page costs at 500 symbols: `python -m benchmarks.page [REPORT.html]`.
+"""What the dashboard costs at 500 symbols: `python -m benchmarks.page [REPORT.html]`.
 
 Four simulated sessions go through the engine. Their bars and events are then repeated, with their times
 moved on, for two years of two market jumps a session and one cojump a symbol and session.
@@ -64,7 +64,7 @@ def moved(event, by):
 
 
 def main():
-    report = Report("The page at 500 symbols")
+    report = Report("The dashboard at 500 symbols")
     with Monitor(Settings(vix="VIX", interval="1m")) as monitor:
         bars, events = first_sessions(monitor)
         journal, on_bars, on_events, sizes = monitor.journal, 0.0, 0.0, []

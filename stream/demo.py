@@ -1,4 +1,4 @@
-"""A simulated market played into the live page, with no broker."""
+"""A simulated market played into the live dashboard, with no broker."""
 
 import asyncio
 import time
@@ -37,9 +37,9 @@ async def play(
     on_events: Callable[[list[Event]], None],
     say: Callable[[str], None] = lambda text: None,
 ) -> None:
-    """Serve the page and /metrics until cancelled. No alert is sent to a sink.
+    """Serve the dashboard and /metrics until cancelled. No alert is sent to a sink.
 
-    The first sessions run at full speed, so that the page opens full, and the rest at `speed` times
+    The first sessions run at full speed, so that the dashboard opens full, and the rest at `speed` times
     real time. The files of `out` are written when the market ends, or at cancellation if that is sooner.
     """
     settings = fit_interval(settings, market.interval).model_copy(update={"alerts": AlertSettings()})
@@ -49,7 +49,9 @@ async def play(
         log = stack.enter_context(closing(SortedLog(make_folder(out) / "events.jsonl"))) if out else None
         player = _Player(market, monitor, services, log, on_events)
         try:
-            await player.play(speed, lambda: say(f"The live page is at {services.url}/ (Ctrl-C stops it)"))
+            await player.play(
+                speed, lambda: say(f"The live dashboard is at {services.url}/ (Ctrl-C stops it)")
+            )
         finally:
             # In this thread, which a second cancellation cannot interrupt.
             player.publish(monitor.finish()[0])
@@ -57,7 +59,7 @@ async def play(
                 log.commit(append=False)
                 write_results(out, monitor, summarise(monitor, thresholds=player.scores.rows(market.truth)))
                 say(f"Results are in {out}; open {out / 'report.html'}")
-        say("The simulated market has ended. The page stays up until Ctrl-C.")
+        say("The simulated market has ended. The dashboard stays up until Ctrl-C.")
         while True:
             await player.rest(1.0)
 

@@ -1,7 +1,7 @@
 """The one list of what is wrong with a live run.
 
 Any part reports a `Problem` to the run's `Problems`, and ends it there. The log, the metrics, /readyz, the
-API, the page, the heartbeat and the sinks' notices are all made from that list.
+API, the dashboard, the heartbeat and the sinks' notices are all made from that list.
 """
 
 import logging
@@ -61,7 +61,7 @@ class Problem(NamedTuple):
         return self.severity == "critical"
 
     def as_json(self) -> dict[str, Any]:
-        """The form that /readyz, the API and the page get."""
+        """The form that /readyz, the API and the dashboard get."""
         return {"kind": self.kind, "text": self.text, "blinding": self.blinding}
 
 

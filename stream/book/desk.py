@@ -39,7 +39,7 @@ class Holding(NamedTuple):
         return self.notional * self.beta
 
     def form(self) -> dict[str, Any]:
-        """As the API, the page and a replay's results give it."""
+        """As the API, the dashboard and a replay's results give it."""
         return self._asdict() | {"exposure": self.exposure}
 
 

@@ -63,6 +63,8 @@ class Output:
     events: list[Event] = field(default_factory=list)
     jobs: list[Job] = field(default_factory=list)
     bars: list[MarketBar] = field(default_factory=list)
+    corrected_bars: list[MarketBar] = field(default_factory=list)
+    """Earlier bars as they are without a false print, or with a stated split. Later entries win."""
     _batches: dict[tuple[str, int, str, str], list[Event]] = field(
         default_factory=dict, repr=False, compare=False
     )
@@ -106,6 +108,7 @@ class Output:
         self.events += other.events
         self.jobs += other.jobs
         self.bars += other.bars
+        self.corrected_bars += other.corrected_bars
 
     def submit(self, kind: str, ts: int, payload: dict[str, Any], source: str = "") -> None:
         """Ask for a simulation; at most one of a kind at one time. Do not change `payload` afterwards."""

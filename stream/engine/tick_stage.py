@@ -90,6 +90,10 @@ class TickStage(Stateful):
         return self._validator.symbols
 
     @property
+    def refused_symbols(self) -> list[str]:
+        return list(self._validator.refused)
+
+    @property
     def sources(self) -> list[int]:
         return self._validator.sources
 

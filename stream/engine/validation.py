@@ -19,6 +19,7 @@ Symbols = NDArray[np.int32]
 Columns = tuple[Symbols, Ints, Floats]
 
 _UNSEEN = -100
+_MOST_REFUSED = 1_000
 # Feeds write the least or greatest number of a type for "no price", and ratios of those overflow.
 _PRICE_LIMIT = 1e18
 # `held` is the time of a tick that leapt ahead and waits for the next to confirm it, or 0.
@@ -36,6 +37,8 @@ class TickValidator(Stateful):
         self.symbols = first_symbols(settings)
         self._clocks: dict[str, NDArray[np.void]] = {}
         self._former = 0
+        self.refused: dict[str, None] = {}
+        """The first names that this process has refused, as unusable or as too many."""
         self._index()
 
     def set_state(self, state: State) -> None:
@@ -112,12 +115,17 @@ class TickValidator(Stateful):
     def _number(self, name: str) -> int:
         if name not in self.numbers:
             if not 0 < len(name) <= MAX_SYMBOL_LENGTH or not name.isprintable():
-                return -1 - BAD_SYMBOL
+                return self._refuse(repr(name[:MAX_SYMBOL_LENGTH]), BAD_SYMBOL)
             if len(self.symbols) >= self.limit:
-                return -1 - TOO_MANY_SYMBOLS
+                return self._refuse(str(name), TOO_MANY_SYMBOLS)
             self.numbers[str(name)] = len(self.symbols)
             self.symbols.append(str(name))
         return self.numbers[name]
+
+    def _refuse(self, name: str, reason: int) -> int:
+        if len(self.refused) < _MOST_REFUSED:
+            self.refused[name] = None
+        return -1 - reason
 
 
 def _column(values: np.ndarray, dtype: type) -> np.ndarray:

@@ -27,14 +27,14 @@ Webhook = dict[str, Any]
 
 
 class AlertLog(Stateful):
-    """Raises a run's alerts, hands them to `send` for the sinks, and keeps the latest for the page."""
+    """Raises a run's alerts, hands them to `send` for the sinks, and keeps the latest for the dashboard."""
 
     saved = ("_policy", "_unjudged", "_counts")
 
     def __init__(self, settings: Settings, zone: ZoneInfo, desk: Desk | None = None) -> None:
         self.send: Callable[[list[Alert]], None] = lambda alerts: None
         self.for_sinks: Callable[[list[Alert]], list[Alert]] = lambda alerts: alerts
-        """Gives what is sent of some alerts. The page and the files get them all."""
+        """Gives what is sent of some alerts. The dashboard and the files get them all."""
         self._policy = policy = make_policy(settings)
         if desk:
             policy.position_at = desk.position_at

@@ -27,7 +27,7 @@ _UNPRICED = {
 
 
 class Monitor:
-    """An engine, its simulation pool, the latest estimates, the alerts and the page's history. Close it.
+    """An engine, its simulation pool, the latest estimates, the alerts and the dashboard's history. Close it.
 
     A driver steps `engine`, passes each `Output` to `take`, calls `collect` now and then, and
     publishes the events that both return.
@@ -85,7 +85,7 @@ class Monitor:
             for other in self.other_estimates.values():
                 other.update(event)
             self.event_counts[event["type"]] += 1
-        if out.events or out.bars:
+        if out.events or out.bars or out.corrected_bars:
             self.journal.update(out)
             self.on_bars(out.bars)
             self.on_alerts(self.alerts.update(out.events, self.engine.closed, self.holdings))

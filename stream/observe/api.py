@@ -160,7 +160,8 @@ class Api:
         process: dict[str, Any] = {"version": self._version, "role": status.role, "phase": status.phase}
         process |= {"ready": not reason, "reason": reason, "caught_up": status.caught_up}
         process["problems"] = status.problems_json
-        return orjson.dumps(process | {"monitor": monitor and _monitor_status(monitor)})
+        own = monitor and _monitor_status(monitor) | {"retracted_alerts": _retracted(self._alerts(monitor))}
+        return orjson.dumps(process | {"monitor": own})
 
     async def _read_estimates(self, request: web.Request) -> LongAnswer:
         query = Query(request, *_KEY, "market", "after", "limit")
@@ -284,6 +285,12 @@ def _book_head(monitor: Monitor) -> dict[str, Any]:
 
 def _values(alert: Webhook, *fields: str) -> set[str]:
     return {event[field] for event in alert["events"] for field in fields if field in event}
+
+
+def _retracted(alerts: list[Webhook]) -> dict[str, int]:
+    """How many of `alerts` have been wholly retracted, by severity."""
+    severities = [alert["severity"] for alert in alerts if alert["retracted"] == "wholly"]
+    return {severity: severities.count(severity) for severity in SEVERITIES}
 
 
 def _place(alerts: list[Webhook], id: str) -> int:

@@ -56,7 +56,7 @@ class Services(Stateful):
         self.settings = settings
         self.status = status
         self.url = ""
-        """Where the page is, once entered."""
+        """Where the dashboard is, once entered."""
         self._alerts = Dispatcher(settings)
         self._market = MarketMetrics(settings)
         self._process = ProcessMetrics(status)
@@ -88,7 +88,7 @@ class Services(Stateful):
         server = serving(self.settings.server, routes, self.settings.alerts.external_url, self._note_crowd)
         self.url = await self._stack.enter_async_context(server)
         await self._stack.enter_async_context(self._alerts)
-        log.info("serving the page at %s/ and metrics at /metrics", self.url, extra={"url": self.url})
+        log.info("serving the dashboard at %s/ and metrics at /metrics", self.url, extra={"url": self.url})
         if self._alerts.outboxes and self.status.role != "ticks":
             log.info("alerts go to %s", ", ".join(self._alerts.outboxes))
         return self

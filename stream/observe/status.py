@@ -97,7 +97,7 @@ class Status:
 
     @property
     def problems_json(self) -> list[dict[str, Any]]:
-        """The problems as /readyz, the API and the page list them."""
+        """The problems as /readyz, the API and the dashboard list them."""
         return [problem.as_json() for problem in self.problems.shown()]
 
     def pulses(self) -> State:

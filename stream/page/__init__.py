@@ -1,1 +1,1 @@
-"""The page: report.html, and the same view live."""
+"""The dashboard: report.html, and the same view live."""

@@ -38,7 +38,7 @@ def latest_alerts(monitor: Monitor) -> list[Webhook]:
 
 
 def alerts_part(monitor: Monitor) -> list[dict[str, Any]]:
-    """What the page shows of each alert. A retraction is listed on its own only if its alert is gone."""
+    """What the dashboard shows of each alert. A retraction is listed on its own only if its alert is gone."""
     alerts = latest_alerts(monitor)
     by_id = {alert["id"]: alert for alert in alerts}
     folded = {id for alert in alerts for id in alert["retracted_by"]}
@@ -64,11 +64,7 @@ def _shown(alert: Webhook, retractions: list[Webhook]) -> dict[str, Any]:
         "retracted": alert["retracted"],
         "retractions": [{"time": _time(each), "lines": _lines(each)} for each in retractions],
         "books": _books(events),
-        "moves": [
-            [event["symbol"], event["size"]]
-            for event in events
-            if event["type"] in ("asset_jump", "holding_move")
-        ],
+        "symbols": sorted({event["symbol"] for event in events if "symbol" in event}),
     }
 
 

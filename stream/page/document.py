@@ -1,4 +1,4 @@
-"""The page as one file, with its styles and scripts inside."""
+"""The dashboard as one file, with its styles and scripts inside."""
 
 import base64
 import hashlib
@@ -9,9 +9,9 @@ from string import Template
 
 # The scripts share one scope, in this order.
 _SCRIPTS = (
-    *("dom", "format", "names", "timeline", "table", "chart", "source"),
-    *("overview", "alerts", "notify", "positions", "stress", "market", "events"),
-    *("estimates", "asset", "research", "quality", "main"),
+    *("dom", "format", "names", "timeline", "table", "finder", "touch", "chart", "source", "navigation"),
+    *("health", "overview", "alerts", "notify", "books", "positions", "shares", "stress"),
+    *("tiles", "market", "stories", "events", "estimates", "asset", "research", "quality", "main"),
 )
 
 
@@ -39,12 +39,12 @@ def _frame(live: bool) -> tuple[bytes, bytes]:
 
 
 def live_document() -> bytes:
-    """A page that asks its server for the data."""
+    """A dashboard that asks its server for the data."""
     return b"".join(_frame(True))
 
 
 def report_document(parts: Iterable[tuple[str, bytes]]) -> bytes:
-    """A page that holds `parts`, which are JSON. The browser parses each only when it is shown.
+    """A dashboard that holds `parts`, which are JSON. The browser parses each only when it is shown.
 
     A part's name is ours, never a user's. No `<` is left in the JSON, so nothing can end its element.
     """

@@ -1,4 +1,4 @@
-"""The latest estimates, arranged as the page's tables."""
+"""The latest estimates, arranged as the dashboard's tables."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ Column = tuple[str, str]
 
 FAMILIES = ("betas", "regions", "robust", "volatility", "dle", "dle_correlation", "book", "markets", "other")
 _BETAS = (
-    *("hedge_beta", "next_jump_range", "jump_beta", "continuous_beta", "overnight_beta"),
+    *("jump_beta", "continuous_beta", "hedge_beta", "next_jump_range", "overnight_beta"),
     *("unweighted_jump_beta", "jump_correlation"),
 )
 # The estimators that are shown for each of `other_markets`, in columns whose region is that market.

@@ -1,4 +1,4 @@
-"""The page's parts for a running monitor, built no more often than they must be."""
+"""The dashboard's parts for a running monitor, built no more often than they must be."""
 
 import time
 import uuid
@@ -17,7 +17,7 @@ _STRESS_EVERY = 10.0  # seconds, for each 200 symbols held
 
 
 class LiveParts:
-    """The page's data for a running monitor, cached by version.
+    """The dashboard's data for a running monitor, cached by version.
 
     Readers poll `versions` and fetch what has changed. Without a reader nothing is done.
 
@@ -49,6 +49,7 @@ class LiveParts:
             "run": self._run,
             "now": time.time(),
             "bars": len(journal.bars),
+            "corrections": journal.bars.corrections,
             "asset": f"{self._tables_version}/{journal.cojumps}",
             "parts": self._part_versions(),
         }

@@ -1,4 +1,4 @@
-"""The live page's HTTP routes. They serve the page's own scripts, and are no interface for others."""
+"""The live dashboard's HTTP routes. They serve its own scripts, and are no interface for others."""
 
 import asyncio
 from collections.abc import Callable
@@ -20,7 +20,7 @@ def page_routes(
     get_summary: Callable[[], dict[str, Any]],
     get_problems: Callable[[], list[dict[str, Any]]] = list,
 ) -> list[web.RouteDef]:
-    """`/` and `/page/...`. Without a monitor the page says that this process has nothing to show."""
+    """`/` and `/page/...`. Without a monitor the dashboard says that this process has nothing to show."""
     document = live_document()
     parts: LiveParts | None = None
 
@@ -58,7 +58,7 @@ def page_routes(
         # These are slow to make, and are made from a copy of the estimates.
         is_slow = name == "catalogue" or name.startswith("table/")
         if (content := await asyncio.to_thread(live.read, name) if is_slow else live.read(name)) is None:
-            raise web.HTTPNotFound(text="the page has no such part")
+            raise web.HTTPNotFound(text="the dashboard has no such part")
         return _json(content)
 
     return [web.get("/", index), web.get("/page/versions", versions), web.get("/page/{name:.+}", part)]

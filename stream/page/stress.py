@@ -1,4 +1,4 @@
-"""The page's stress view: a few shocks to the market, each book's worst sessions, and the reader's own."""
+"""The dashboard's stress view: shocks to the market, each book's worst sessions, and the reader's own."""
 
 from datetime import date
 from typing import Any

@@ -1,5 +1,6 @@
-"""The page's data, in parts that change at different times. The report and the live page share them."""
+"""The dashboard's data, in parts that change at different times. A report and a live run share them."""
 
+from datetime import datetime, time
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,18 @@ from ...operators.core.arrays import Ints
 from ..analyses.betas.hedge import MARKET_SIZE
 from ..book.estimates import region_of
 from ..events import TYPES
+from ..monitor.alert_log import KEPT
 from ..monitor.history.assets import COJUMP_KINDS
 from ..monitor.history.journal import OTHER_MARKETS
 from ..monitor.monitor import Monitor
-from ..times import DAY, SECOND
+from ..parsing.findings import MAX_PROBLEMS
+from ..times import DAY, SECOND, from_datetime
 from .estimates import EstimateTables
 
-# Named one by one, so that settings, which hold addresses, stay off the page.
+# Named one by one, so that settings, which hold addresses, stay off the dashboard.
 _SUMMARY = (
     *("version", "ticks", "events", "alerts", "simulations", "detection", "thresholds", "input"),
-    *("hedging", "factor_test_jumps", "volatility", "leverage"),
+    *("hedging", "factor_test_jumps", "volatility", "leverage", "exclusions"),
 )
 
 
@@ -37,6 +40,10 @@ def setup_part(monitor: Monitor) -> dict[str, Any]:
         "zone": grid.calendar.zone.key,
         "interval": grid.interval // SECOND,
         "bars_per_session": grid.bars_per_session + grid.thin_bars_per_session,
+        "extended_hours": grid.thin_bars_per_session > 0,
+        "price_breaks": _price_breaks(monitor),
+        "alerts_kept": KEPT,
+        "most_bad_rows": MAX_PROBLEMS,
         "horizon_days": settings.horizon / DAY,
         "simulated": monitor.journal.simulated,
         "event_labels": {name: kind.label for name, kind in TYPES.items()}
@@ -45,11 +52,31 @@ def setup_part(monitor: Monitor) -> dict[str, Any]:
     }
 
 
+def _price_breaks(monitor: Monitor) -> list[int]:
+    """The times of the market's stated rolls and splits, across which a change of price is no move."""
+    settings, zone = monitor.settings, monitor.engine.grid.calendar.zone
+    splits = [
+        datetime.combine(action.date, time(), zone)
+        for action in settings.actions
+        if action.symbol == settings.market and action.split not in (None, 1)
+    ]
+    rolls = [
+        roll if roll.tzinfo else roll.replace(tzinfo=zone) for roll in settings.rolls.get(settings.market, ())
+    ]
+    return [from_datetime(moment) // SECOND for moment in (*rolls, *splits)]
+
+
 def summary_part(monitor: Monitor, summary: dict[str, Any]) -> dict[str, Any]:
     shown = {name: summary[name] for name in _SUMMARY if name in summary}
     if "events" in shown:
         shown["events"] = monitor.journal.counts_by_list(shown["events"])
-    return shown | {"retracted": dict(sorted(monitor.journal.retracted.items()))}
+    ticks = monitor.engine.ticks
+    return shown | {
+        "retracted": dict(sorted(monitor.journal.retracted.items())),
+        "all_bars": len(monitor.journal.bars),
+        "refused_symbols": ticks.refused_symbols,
+        "symbols_without_bars": sorted(set(ticks.symbols) - set(monitor.engine.symbols)),
+    }
 
 
 def positions_part(monitor: Monitor) -> dict[str, Any]:
@@ -62,9 +89,16 @@ def positions_part(monitor: Monitor) -> dict[str, Any]:
 def _book_part(monitor: Monitor, name: str | None) -> dict[str, Any]:
     """A book's holdings and totals. Its ranges are as last estimated, perhaps for other positions."""
     desk, market = monitor.engine.book, monitor.settings.market
-    return desk.standing(name) | {
-        "holdings": [holding.form() for holding in desk.holdings(name)],
-        "hedge": monitor.estimates.get(market, "book_hedge", region_of(name)),
+    book, standing = desk.view(name), desk.standing(name)
+    priced = {symbol for symbol, is_priced in zip(book.names, book.is_priced, strict=True) if is_priced}
+    holdings = [
+        holding.form() | ({} if holding.symbol in priced or holding.day_profit else {"day_profit": None})
+        for holding in desk.holdings(name)
+    ]
+    if holdings and not (priced or standing["day_profit"]):  # A sum of nothing is unknown, and not zero.
+        standing["day_profit"] = None
+    return standing | {
+        "holdings": holdings,
         "range": monitor.estimates.get(market, "book_next_jump_range", region_of(name)),
     }
 
@@ -76,7 +110,7 @@ def bars_part(monitor: Monitor, start: int = 0) -> dict[str, Any]:
     columns = {name: np.ascontiguousarray(bars[name]) for name in ("index", "end", "price", "vix")}
     columns |= {name: _rounded(bars[name], 8) for name in ("log_return", "sd", "threshold")}
     due = monitor.engine.grid.next_end(last) // SECOND if last else None
-    latest = {"due": due, "typical_day": monitor.engine.market.typical_day}
+    latest = {"bucket": history.bucket, "due": due, "typical_day": monitor.engine.market.typical_day}
     latest["other_markets"] = [
         {"symbol": symbol, "price": market.price, "threshold": market.threshold}
         for symbol, market in monitor.engine.other_markets.items()
@@ -132,5 +166,5 @@ def _seconds(times: Ints) -> Ints:
 
 
 def _rounded(values: np.ndarray, decimals: int) -> np.ndarray:
-    """Fewer digits make a smaller page."""
+    """Fewer digits make a smaller report."""
     return np.ascontiguousarray(values.astype(np.float64).round(decimals))

@@ -128,6 +128,7 @@ class Published(Stateful):
                 self._old_jobs.setdefault(source, job)
             if end >= earliest:
                 self._revise_events(bar, output.events, false, now, out)
+                out.corrected_bars += output.bars
             self._bars.append(bar)
         self._has_doubtful = True
         retracted = [event for event in out.events[before:] if event["type"] == "retraction"]

@@ -1,1 +1,1 @@
-"""The bounded history of bars, events and estimates that the page shows."""
+"""The bounded history of bars, events and estimates that the dashboard shows."""

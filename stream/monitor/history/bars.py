@@ -32,6 +32,8 @@ class BarHistory(Stateful):
         self._recent = np.empty(0, _BAR)
         self._width = 16
         self._new: list[MarketBar] = []
+        self.corrections = 0
+        """Goes up whenever a bar that a reader may already have is changed."""
 
     def __len__(self) -> int:
         """Bars ever seen."""
@@ -42,10 +44,31 @@ class BarHistory(Stateful):
         """The index from which no bar is left out."""
         return int(self._recent["index"][0]) if len(self._recent) else 0
 
+    @property
+    def bucket(self) -> int:
+        """The bars in each bucket before `whole_from`."""
+        return self._width
+
     def extend(self, bars: list[MarketBar]) -> None:
         self._new += bars
         if len(self._new) >= _BATCH:
             self._store()
+
+    def correct(self, bars: list[MarketBar]) -> None:
+        """Replace the bars that end at the same times."""
+        self._store()
+        for bar in _records(bars):
+            place = self._recent["end"].searchsorted(bar["end"])
+            if place < len(self._recent) and self._recent["end"][place] == bar["end"]:
+                bar["index"] = self._recent["index"][place]
+                self.corrections += self._recent[place].tobytes() != bar.tobytes()
+                self._recent[place] = bar
+
+    def blank(self, ends: list[int]) -> None:
+        """Take the price and the return out of the bars with these ends, in seconds."""
+        for bars in (self._old, self._recent):
+            false = np.isin(bars["end"], ends)
+            bars["price"][false] = bars["log_return"][false] = np.nan
 
     def read(self, start: int = 0) -> np.ndarray:
         """The bars that are kept, from the index `start` on."""
@@ -64,13 +87,8 @@ class BarHistory(Stateful):
         if not self._new:
             return
         count = len(self)
-        bars = np.empty(len(self._new), _BAR)
+        bars = _records(self._new)
         bars["index"] = np.arange(count - len(bars), count)
-        bars["end"] = [bar[0] // SECOND for bar in self._new]
-        values = np.fromiter(chain.from_iterable(self._new), np.float64).reshape(len(bars), -1)
-        with np.errstate(over="ignore"):
-            for name in _FIELDS:
-                bars[name] = values[:, MarketBar._fields.index(name)]
         self._recent, self._new = _join(self._recent, bars), []
         edge = (count - WHOLE) // _BATCH * _BATCH
         if edge > self.whole_from:
@@ -91,6 +109,17 @@ class BarHistory(Stateful):
             keep = _extremes(self._old, self._width)
             keep[jumps[-JUMPS:]] = True
             self._old = self._old[keep]
+
+
+def _records(bars: list[MarketBar]) -> np.ndarray:
+    """The bars in the form in which they are kept, without their `index`."""
+    records = np.zeros(len(bars), _BAR)
+    records["end"] = [bar[0] // SECOND for bar in bars]
+    values = np.fromiter(chain.from_iterable(bars), np.float64).reshape(len(bars), -1)
+    with np.errstate(over="ignore"):
+        for name in _FIELDS:
+            records[name] = values[:, MarketBar._fields.index(name)]
+    return records
 
 
 def _join(*parts: np.ndarray) -> np.ndarray:

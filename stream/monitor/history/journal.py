@@ -11,17 +11,17 @@ from ....operators.core.state import State, Stateful, copy_plain
 from ...engine.output import Output
 from ...events import TYPES, Event
 from ...settings import Settings
-from ...times import parse_time
+from ...times import SECOND, parse_time
 from .assets import AssetHistory
 from .bars import BarHistory
 
-_UNUSED = {"schema", "type", "volatility_jumps", "jump_id", "excess", "bar_start"}
+_UNUSED = {"schema", "type", "volatility_jumps", "jump_id", "bar_start"}
 _MOVERS = 5
 OTHER_MARKETS = "other_markets"
 """The name of the list that holds the jumps and moves of `other_markets`."""
 _SHARED = ("feed_problem", "corporate_action", "retraction")
 """The types whose lists hold the events of every market. Any other list is the first market's."""
-_OF_OTHER_MARKETS = ("market_jump", "market_move")
+_MARKET_EVENTS = ("market_jump", "market_move")
 
 
 class EventList(Stateful):
@@ -73,7 +73,7 @@ class EventList(Stateful):
 
 
 class Journal(Stateful):
-    """The history that the page shows, bounded in time and linear in symbols.
+    """The history that the dashboard shows, bounded in time and linear in symbols.
 
     What it holds does not depend on when simulations finish. A retracted event leaves its list.
     """
@@ -93,11 +93,13 @@ class Journal(Stateful):
         self.cojumps = 0
         """Goes up with every cojump, for readers that cache."""
         self.simulated = False
-        """Set by the demo, so that nobody takes its page for the market."""
+        """Set by the demo, so that nobody takes its dashboard for the market."""
 
     def update(self, out: Output) -> None:
         """Take an engine step's bars and events, or a simulation's events."""
         self.bars.extend(out.bars)
+        if out.corrected_bars:
+            self.bars.correct(out.corrected_bars)
         for event in out.events:
             kind = event["type"]
             if "market" in event:
@@ -123,7 +125,7 @@ class Journal(Stateful):
             for kind, count in own.items():
                 if kind not in _SHARED:
                     moved[kind] = moved.get(kind, 0) - count
-                if kind in _OF_OTHER_MARKETS:
+                if kind in _MARKET_EVENTS:
                     moved[OTHER_MARKETS] = moved.get(OTHER_MARKETS, 0) + count
         return moved
 
@@ -144,6 +146,7 @@ class Journal(Stateful):
     def get_state(self) -> State:
         return (
             super().get_state()
+            | {"bars_are_corrected": True}
             | {"events": {kind: kept.get_state() for kind, kept in self.events.items()}}
             | ({"other_counts": copy_plain(self.other_counts)} if self.other_counts else {})
         )
@@ -154,17 +157,27 @@ class Journal(Stateful):
         for kind, kept in self.events.items():
             if kind in state["events"]:  # A type that is newer than the state starts with none.
                 kept.set_state(state["events"][kind])
+        if "bars_are_corrected" not in state:
+            self.bars.blank(self._likely_false_bars())
+
+    def _likely_false_bars(self) -> list[int]:
+        """An older state holds false prints among its bars. Its retractions are all that points to them."""
+        return [
+            parse_time(each["event_ts"]) // SECOND
+            for each in orjson.loads(self.events["retraction"].read())
+            if each["event_type"] in _MARKET_EVENTS and not (each.get("market") or each.get("stated"))
+        ]
 
 
 def _list_of(kind: str, event: Event) -> str | None:
     """Where an event of the type `kind`, or a verdict on one, belongs; None if it is not kept."""
     if "market" not in event or kind in _SHARED:
         return kind
-    return OTHER_MARKETS if kind in _OF_OTHER_MARKETS else None
+    return OTHER_MARKETS if kind in _MARKET_EVENTS else None
 
 
 def _slim(value: Any) -> Any:
-    """Seven digits are more than the page shows, and a long list would defeat the bound on memory."""
+    """Seven digits are more than the dashboard shows, and a long list would defeat the bound on memory."""
     if isinstance(value, float):
         return float(f"{value:.7g}")
     if isinstance(value, dict):

@@ -1,13 +1,26 @@
 // The alerts as they were sent, those that need attention first, and the links that lead to one.
 
 const SEVERITIES = { critical: [0, "Critical"], warning: [1, "Warning"], info: [2, "Note"] };
-const ALERTS_A_PAGE = 4;
+const ALERTS_A_PAGE = 8;
 
 const alertId = (alert) => alert?.ids[0];
 const isWithdrawn = (alert) => alert.retracted === "wholly" || alert.type === "retraction";
 const urgency = (alert) => (isWithdrawn(alert) ? 3 : SEVERITIES[alert.severity][0]);
 /** By the market's time, so that a weekend keeps Friday's alerts and a report those of its last day. */
-const isCurrent = (alert) => alert.time > (data.timeline.bars.end.at(-1) ?? 0) - DAY;
+const isCurrent = (alert) => alert.time > (latestBar() ?? 0) - DAY;
+const isCritical = (alert) => urgency(alert) === 0;
+const newestFirst = () => data.alerts.toReversed().sort((a, b) => b.time - a.time);
+/** The most urgent first, and of equals the latest. */
+const currentAlerts = () =>
+  newestFirst()
+    .filter(isCurrent)
+    .sort((a, b) => urgency(a) - urgency(b));
+
+/** Says so if older alerts have been dropped. Retractions count among those raised. */
+function alertsKept() {
+  const { critical, warning, info } = data.summary.alerts;
+  return keptNote(data.setup.alerts_kept, critical + warning + info, "alert");
+}
 
 function alertBadge(alert) {
   if (isWithdrawn(alert)) return element("span.badge", "Retracted");
@@ -30,7 +43,10 @@ function alertDetails(alert) {
       element("p.verdict", `${verdict} at ${data.clock.hour(time)}. ${lines.join(" ")}`),
     ),
     alert.lines.map((line) => element(isWithdrawn(alert) ? "p.muted" : "p", line)),
-    button("link", "Show on the chart", () => views.market.visit(alert.time)),
+    button("link", "Show on the charts", () => {
+      views.market.visit(alert.time);
+      goTo("charts");
+    }),
   );
 }
 
@@ -47,6 +63,12 @@ class AlertView {
       Object.assign(this, { list, openId: null, link: null }).table.page = 0;
       this.show();
     });
+    this.finder = new Finder("alert-search", "alert-date", (date) => {
+      Object.assign(this, { openId: null, link: null, list: this.list === "critical" ? this.list : null });
+      this.table.page = 0;
+      views.market.visitDate(date);
+      this.show();
+    });
   }
 
   /** Act on an address such as #alert=ID&at=TIME. */
@@ -58,9 +80,9 @@ class AlertView {
     this.link = { id: fields.get("alert"), time: Number.isFinite(time) ? time : null };
     const simultaneous = data.alerts.find((alert) => alert.time === time);
     if (simultaneous) this.turnTo(simultaneous);
-    if (this.holds(this.link.time)) views.market.visit(time, false);
+    if (this.holds(this.link.time)) views.market.visit(time);
     this.show();
-    scrollTo(0, 0);
+    if (this.link) byId("alert-note").scrollIntoView({ block: "nearest" });
   }
 
   holds(time) {
@@ -70,6 +92,7 @@ class AlertView {
 
   turnTo(alert) {
     const list = isCurrent(alert) ? "current" : "all";
+    this.finder.clear();
     Object.assign(this, { list: list === "all" ? list : null, openId: alertId(alert) });
     this.table.page = Math.floor(this.rows()[list].indexOf(alert) / ALERTS_A_PAGE);
   }
@@ -78,37 +101,40 @@ class AlertView {
   reveal(alert) {
     this.link = null;
     this.turnTo(alert);
-    views.market.visit(alert.time, false);
+    this.choose(alert);
+    showView("alerts");
+    this.table.body.querySelector(".chosen").scrollIntoView({ block: "nearest" });
+  }
+
+  /** Open an alert that is in view, with its moment on the chart and its profit by holding. */
+  choose(alert) {
+    Object.assign(this, { openId: alertId(alert), link: null });
+    views.market.visit(alert.time);
+    views.shares.ofAlert = true;
     this.show();
   }
 
-  /** Open a new alert, even if the reader had left the list elsewhere. */
+  /** Open a new alert, even if the reader had left the list elsewhere. A search is left alone. */
   takeNews(id) {
     const alert = data.alerts.find((alert) => alertId(alert) === id);
-    if (alert) this.turnTo(alert);
+    if (alert && !this.finder.isInUse) this.turnTo(alert);
   }
 
   rows() {
-    const all = data.alerts.toReversed().sort((a, b) => b.time - a.time);
-    return {
-      current: all.filter(isCurrent).sort((a, b) => urgency(a) - urgency(b)),
-      critical: all.filter((alert) => alert.severity === "critical"),
-      all,
-    };
+    const text = ({ title, lines, symbols, time }) => [title, ...lines, ...symbols, datesOf(time)].join(" ");
+    const all = this.finder.filter(newestFirst(), text);
+    return { current: this.finder.filter(currentAlerts(), text), critical: all.filter(isCritical), all };
   }
 
-  note(rows) {
-    const { clock, timeline } = data;
-    if (this.link) {
-      const { id, time } = this.link;
-      const missing = id ? "That alert is not kept here. " : "";
-      if (time == null) return `${missing}The link gives no time that can be read.`;
-      return this.holds(time)
-        ? `${missing}The charts show ${clock.moment(time)}.`
-        : `${missing}There are no bars for ${clock.moment(time)}.`;
-    }
-    if (rows.current.length || !rows.all.length || this.list) return null;
-    return `No alert in the 24 hours to ${clock.moment(timeline.bars.end.at(-1))}. These are earlier ones.`;
+  /** What became of a link whose alert is not here. */
+  note() {
+    if (!this.link) return null;
+    const { id, time } = this.link;
+    const missing = id ? "That alert is not kept here. " : "";
+    if (time == null) return `${missing}The link gives no time that can be read.`;
+    return this.holds(time)
+      ? `${missing}The charts show ${data.clock.moment(time)}.`
+      : `${missing}There are no bars for ${data.clock.moment(time)}.`;
   }
 
   cell(alert) {
@@ -118,7 +144,7 @@ class AlertView {
     const heading = button(
       "alert",
       [alertBadge(alert), element("span", title, partly), element("small", data.clock.moment(alert.time))],
-      () => Object.assign(this, { openId: id, link: null }).show(),
+      () => this.choose(alert),
     );
     heading.ariaExpanded = open;
     heading.dataset.id = id;
@@ -129,22 +155,23 @@ class AlertView {
     const linked = this.link && data.alerts.find((alert) => alert.ids.includes(this.link.id));
     if (linked) return this.reveal(linked);
     const rows = this.rows();
-    const list = this.list ?? (rows.current.length ? "current" : "all");
+    const list = this.list ?? (rows.current.length && !this.finder.isInUse ? "current" : "all");
     const labels = { current: "Current", critical: "Critical", all: "All" };
     this.lists.show(
       Object.entries(labels).map(([name, label]) => [name, `${label} ${whole(rows[name].length)}`]),
       list,
     );
     this.open = rows[list].find((alert) => alertId(alert) === this.openId) ?? rows[list][0];
-    showText("alert-note", this.note(rows));
-    byId("alert-note").className = this.link ? "notice" : "muted";
-    const when = list === "current" ? "in the last 24 hours" : source.live ? "so far" : "on this tape";
+    showText("alert-note", this.note());
+    setText("alerts-kept", list === "current" ? "" : alertsKept());
+    const period = list === "current" ? "in the last 24 hours" : source.live ? "so far" : "on this tape";
+    const when = this.finder.isInUse ? "matches" : period;
     this.table.show({
       columns: [{ title: "Alert", kind: "left.wide", cell: (alert) => this.cell(alert) }],
       rows: rows[list],
       chosen: (alert) => alert === this.open,
       empty: `No ${list === "critical" ? "critical alert" : "alert"} ${when}.`,
     });
-    views.positions.show();
+    views.shares.show();
   }
 }

@@ -22,6 +22,14 @@ const fitKey = (fit, value) => [
   fit.dash && "dashed",
 ];
 
+function whyNoCojumps(symbol) {
+  const { leverage } = data.summary;
+  if (!leverage) return "Cojumps are switched off.";
+  const { symbols, reason } = leverage.left_out;
+  if (symbols.includes(symbol)) return `${symbol} is ${reason}.`;
+  return `No cojump of ${symbol} has been found${source.live ? " so far" : " on this tape"}.`;
+}
+
 class AssetView {
   symbol = null;
 
@@ -54,7 +62,7 @@ class AssetView {
     if (!data.catalogue.symbols.includes(symbol)) return;
     this.symbol = symbol;
     views.estimates.show();
-    this.load().then(() => reveal && byId("asset").scrollIntoView(), ignoreUnreachable);
+    this.load().then(() => reveal && goTo("asset"), ignoreUnreachable);
   }
 
   /** At first, the name that was most out of line at the latest jump. */
@@ -96,23 +104,34 @@ class AssetView {
         ? ""
         : `If ${data.setup.market} jumps by −1%, expect ${asset.symbol} to move by ${percent(-hedge / 100, 2, "+")}${range}.`,
     );
-    this.showScatter(asset, overall);
+    this.loaded = [asset, overall];
+    this.showScatter();
     this.showBetas(asset);
-    this.showCojumps(asset, overall.get("dle"));
+    this.showCojumps(asset);
     this.showTable(rows);
   }
 
-  showScatter({ symbol, moves, market_moves, move_times }, overall) {
+  /** It also follows the summary, which says what is left out. */
+  showScatter() {
+    if (!this.loaded) return;
+    const [{ symbol, moves, market_moves, move_times }, overall] = this.loaded;
     const { market } = data.setup;
+    const leftOut = new Map(
+      eventsOf("exclusion")
+        .filter(({ symbols }) => !symbols || symbols.includes(symbol))
+        .map(({ jump_ts: ts, reason }) => [epoch(ts), reason]),
+    );
     const marks = moves
       .map((y, at) => ({
         x: market_moves[at],
         y,
-        colour: "line",
+        colour: leftOut.has(move_times[at]) ? "warn" : "line",
+        hollow: leftOut.has(move_times[at]),
         lines: () => [
           data.clock.moment(move_times[at]),
           `${market} ${move(market_moves[at])}`,
           `${symbol} ${move(y)}`,
+          leftOut.has(move_times[at]) && `Left out: ${leftOut.get(move_times[at])}`,
         ],
       }))
       .filter(({ x, y }) => x != null && y != null);
@@ -121,13 +140,17 @@ class AssetView {
     const reach = 1.12 * Math.max(...marks.map((mark) => Math.abs(mark.x)));
     const slopes = FITS.map((fit) => overall.get(fit.estimator)?.value);
     const lines = slopes.map((slope) => (slope == null ? [null, null] : [-reach * slope, reach * slope]));
+    const hollow = marks.filter((mark) => mark.hollow).length;
     this.scatter.show({
       x: [-reach, reach],
       y: extent([0, ...marks.map((mark) => mark.y), ...lines.flat()]),
       data: [[-reach, reach], ...lines],
       marks,
       levels: [{ x: 0, y: 0 }],
-      legend: FITS.flatMap((fit, at) => (slopes[at] == null ? [] : [fitKey(fit, fixed(slopes[at]))])),
+      legend: [
+        ...FITS.flatMap((fit, at) => (slopes[at] == null ? [] : [fitKey(fit, fixed(slopes[at]))])),
+        ...(hollow ? [[`${whole(hollow)} left out`, "warn", "ring"]] : []),
+      ],
     });
   }
 
@@ -160,7 +183,7 @@ class AssetView {
     });
   }
 
-  showCojumps({ cojumps, cojump_kinds }, effect) {
+  showCojumps({ symbol, cojumps, cojump_kinds }) {
     const { count, time, kind, size, before, after, p_value } = cojumps;
     const marks = time
       .map((when, at) => {
@@ -184,9 +207,7 @@ class AssetView {
       !count ? "" : marks.length < count ? `${whole(marks.length)} shown of ${whole(count)}` : whole(count),
     );
     if (!marks.length)
-      return this.cojumps.explain(
-        `No cojumps to show. They need tick data${effect?.reason ? ` (${effect.reason})` : ""}.`,
-      );
+      return this.cojumps.explain(count ? "The volatility around its cojumps is not known." : whyNoCojumps(symbol));
     this.cojumps.show({
       x: extent([0, ...marks.map((mark) => mark.x)], 0.1),
       y: extent([0, ...marks.map((mark) => mark.y)], 0.1),
@@ -226,7 +247,7 @@ class AssetView {
         rank: (row) => row.p_value,
         cell: (row) => element("small", testResult(row.estimator, row.p_value, false)),
       },
-      numberColumn("Jumps", (row) => row.jumps || null, whole),
+      { title: "Rests on", rank: (row) => row.jumps || null, cell: (row) => element("small", basis(row.estimator, row.jumps)) },
     ];
     this.table.show({ columns, rows, empty: "No estimates yet." });
   }

@@ -31,8 +31,11 @@ function extent(values, margin = 0.08, least = 0.01) {
   return [low - room, high + room];
 }
 
-/** Paths that fill from zero to each value, one column a pixel at most. `share` is of a bar's width. */
-function columnsFromZero(share) {
+/**
+ * Paths that fill from zero to each value, one column a pixel at most. `share` is of a bar's width.
+ * While `joins()`, each column reaches over the bars that were thinned away after it.
+ */
+function columnsFromZero(share, joins = () => false) {
   return (plot, series, first, last) => {
     const [path, places, values] = [new Path2D(), plot.data[0], plot.data[series]];
     const [x, y] = ["x", "y"].map((scale) => (value) => plot.valToPos(value, scale, true));
@@ -41,8 +44,7 @@ function columnsFromZero(share) {
       column && path.rect(column.left, y(column.high), column.width, y(column.low) - y(column.high));
     for (let row = Math.max(first - 1, 0); row <= Math.min(last + 1, places.length - 1); row++) {
       if (values[row] == null) continue;
-      // A solid area reaches over the bars that were thinned away.
-      const reach = share === 1 ? (places[row + 1] ?? places[row] + 1) - 0.5 : places[row] + share / 2;
+      const reach = joins() ? (places[row + 1] ?? places[row] + 1) - 0.5 : places[row] + share / 2;
       const left = Math.round(x(places[row] - share / 2));
       if (column?.left !== left) {
         close();
@@ -79,11 +81,11 @@ class Chart {
 
   /**
    * `view` has the ranges `x` and `y`, and perhaps `data`, `marks`, `spans`, `levels`, `legend`,
-   * `timeline` and `describe(row)`. A mark has `x`, `y`, `colour`, `lines()`, and perhaps `shape`, `hollow`,
+   * `timeline`, `describe(row)`, `dots`, and `breaks` in the lines. A mark has `x`, `y`, `colour`, `lines()`, and perhaps `shape`, `hollow`,
    * `scale` and a point `from` which a stroke leads to it.
    */
   show(view) {
-    this.view = { marks: [], spans: [], levels: [], legend: [], ...view };
+    this.view = { marks: [], dots: [], breaks: [], spans: [], levels: [], legend: [], ...view };
     this.explain(null);
     fill(
       this.legend,
@@ -93,16 +95,21 @@ class Chart {
         return element("span", swatch, label);
       }),
     );
-    const data = view.data ?? [view.x, [null, null]];
-    if (this.plot) this.plot.setData(data);
-    else this.plot = new uPlot(this.settings(), data, this.frame);
+    this.isDrawn = false;
     this.fit();
   }
 
+  /** A chart that is out of view has no width, and is drawn when it gets one. */
   fit() {
     const width = this.host.clientWidth;
-    if (this.plot && width && width !== this.plot.width)
-      this.plot.setSize({ width, height: this.options.height });
+    if (!width || !this.view) return;
+    const data = this.view.data ?? [this.view.x, [null, null]];
+    if (!this.plot) {
+      this.plot = new uPlot(this.settings(), data, this.frame);
+      if (this.options.onZoom) zoomByTouch(this.plot, this.options.onZoom);
+    } else if (!this.isDrawn) this.plot.setData(data);
+    this.isDrawn = true;
+    if (width !== this.plot.width) this.plot.setSize({ width, height: this.options.height });
   }
 
   settings() {
@@ -126,7 +133,7 @@ class Chart {
         {},
         ...series.map(({ colour: name, solid, ...rest }) => ({
           width: solid ? 0 : 1.5,
-          spanGaps: true,
+          gaps: () => this.view.breaks.map((ends) => ends.map((place) => this.pixel(place, "x"))),
           points: { show: false },
           [solid ? "fill" : "stroke"]: () => colour(name),
           ...rest,
@@ -203,6 +210,7 @@ class Chart {
     );
     ctx.save();
     ctx.setLineDash([]);
+    this.drawDots();
     this.drawStrokes(colours);
     for (const mark of this.inView) {
       const [x, y] = [this.pixel(mark.x, "x"), this.pixel(mark.y, "y")];
@@ -219,6 +227,18 @@ class Chart {
       ctx.stroke();
     }
     ctx.restore();
+  }
+
+  /** Prices that no line joins. */
+  drawDots() {
+    const { ctx } = this.plot;
+    ctx.fillStyle = colour("line");
+    for (const [x, y] of this.view.dots) {
+      if (x < this.view.x[0] || x > this.view.x[1]) continue;
+      ctx.beginPath();
+      ctx.arc(this.pixel(x, "x"), this.pixel(y, "y"), 1.7 * uPlot.pxRatio, 0, 2 * Math.PI);
+      ctx.fill();
+    }
   }
 
   drawStrokes(colours) {

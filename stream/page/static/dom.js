@@ -11,19 +11,35 @@ function element(kind, ...children) {
 }
 
 function fill(node, ...children) {
-  node.replaceChildren(...children.flat(3).filter((child) => child || child === 0));
+  node.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
   return node;
 }
 
-/** Swap only the children that differ, so that a refresh does not swallow a click. */
-function patch(node, children) {
-  children.forEach((child, at) => {
-    const old = node.children[at];
+/** Change `node` in place to hold `children`, so that a refresh keeps the focus and swallows no click. */
+function patch(node, ...children) {
+  const wanted = [...element("div", children).childNodes];
+  wanted.forEach((child, at) => {
+    const old = node.childNodes[at];
     if (!old) node.append(child);
-    else if (old.tagName === "TR" && old.className === child.className) patch(old, [...child.children]);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
+    else if (old.nodeName !== child.nodeName) old.replaceWith(child);
+    else if (old instanceof Text) old.data === child.data || (old.data = child.data);
+    else {
+      copyAttributes(child, old);
+      patch(old, [...child.childNodes]);
+    }
   });
-  while (node.children.length > children.length) node.lastElementChild.remove();
+  while (node.childNodes.length > wanted.length) node.lastChild.remove();
+}
+
+function copyAttributes(from, to) {
+  for (const name of to.getAttributeNames()) if (!from.hasAttribute(name)) to.removeAttribute(name);
+  for (const { name, value } of from.attributes) {
+    if (to.getAttribute(name) === value) continue;
+    // The security policy refuses a style attribute, but not the same rules through `style`.
+    if (name === "style") to.style.cssText = value;
+    else to.setAttribute(name, value);
+  }
+  to.onclick = from.onclick;
 }
 
 /** Leaves equal text alone, so that a refresh does not undo a selection or repeat an announcement. */
@@ -45,7 +61,7 @@ function withTitle(node, title) {
 }
 
 function showFacts(id, facts) {
-  fill(
+  patch(
     byId(id),
     facts.filter(Boolean).map(([name, ...value]) => [element("dt", name), element("dd", value)]),
   );
@@ -69,14 +85,32 @@ class Choices {
 
   /** `options` are pairs of a value and a label. */
   show(options, chosen) {
-    const signature = JSON.stringify(options);
-    if (signature !== this.signature) {
-      this.signature = signature;
-      fill(
-        this.host,
-        options.map(([value, label]) => button("", label, () => this.onChoice(value))),
-      );
-    }
-    options.forEach(([value], at) => this.host.children[at].setAttribute("aria-pressed", value === chosen));
+    patch(
+      this.host,
+      options.map(([value, label]) =>
+        Object.assign(
+          button("", label, () => this.onChoice(value)),
+          { ariaPressed: value === chosen },
+        ),
+      ),
+    );
   }
 }
+
+/** The reader's choices that outlast a reload. Where the browser forbids storage, they last for the visit. */
+const preferences = {
+  get(name) {
+    try {
+      return localStorage.getItem(`jumpwatch.${name}`);
+    } catch {
+      return this[`own ${name}`] ?? null;
+    }
+  },
+  set(name, value) {
+    try {
+      localStorage.setItem(`jumpwatch.${name}`, value);
+    } catch {
+      this[`own ${name}`] = value;
+    }
+  },
+};

@@ -24,12 +24,51 @@ function testResult(estimator, p, withNumber) {
   return withNumber ? withTitle(element("span", `may be constant${number}`), explanation) : null;
 }
 
+/** What an estimate rests on. Its `jumps` does not always count the asset's own jumps. */
+function basis(estimator, count) {
+  if (!count) return null;
+  if (estimator === "overnight_beta") return counted(count, "night");
+  if (estimator.endsWith("next_jump_range")) return `${counted(count, "jump")} of all assets`;
+  return counted(count, estimator.startsWith("dle") ? "cojump" : "jump");
+}
+
+/** By row of the betas' table, the `jump` and the `continuous` beta, their `gap`, and whether it `isClear`. */
+function betaGaps({ symbols, columns }) {
+  const [jump, continuous] = ["jump_beta", "continuous_beta"].map((name) =>
+    columns.find((column) => column.estimator === name),
+  );
+  return symbols.map((symbol, row) => {
+    if (jump?.value[row] == null || continuous?.value[row] == null) return null;
+    const above = (one, other) => one.low[row] != null && other.high[row] != null && one.low[row] > other.high[row];
+    return {
+      symbol,
+      jump: jump.value[row],
+      continuous: continuous.value[row],
+      jumps: jump.jumps[row],
+      gap: jump.value[row] - continuous.value[row],
+      isClear: above(jump, continuous) || above(continuous, jump),
+    };
+  });
+}
+
+function gapColumn(gaps) {
+  return {
+    title: "Jump beta less",
+    note: "continuous",
+    rank: (row) => gaps[row]?.gap,
+    cell: (row) => [
+      element("span", fixed(gaps[row]?.gap, 2, "+")),
+      gaps[row]?.isClear && under(element("b.accent", gaps[row].gap > 0 ? "clearly higher" : "clearly lower")),
+    ],
+  };
+}
+
 class EstimateView {
   family = "betas";
   field = "value";
 
   constructor() {
-    this.table = new Table("estimate-table", 10, { key: "Symbol/", ascending: true });
+    this.table = new Table("estimate-table", 12, { key: "Symbol/", ascending: true });
     this.families = new Choices("families", (family) => {
       this.family = family;
       this.load().catch(ignoreUnreachable);
@@ -49,12 +88,14 @@ class EstimateView {
     const wanted = this.family;
     const family = families.includes(wanted) ? wanted : families[0];
     const part = family ? await source.read(`table/${family}`) : { symbols: [], columns: [], stale: [] };
+    const betas = family !== "betas" && families.includes("betas") ? await source.read("table/betas") : part;
+    views.research.showGaps(betaGaps(betas).filter(Boolean));
     if (wanted !== this.family) return;
     this.part = { family, ...part };
     this.show();
   }
 
-  column({ estimator, region, reasons, ...numbers }, narrow) {
+  column({ estimator, region, reasons, ...numbers }, withBasis) {
     const format = estimateFormat(estimator);
     const why = new Map(
       Object.entries(reasons).flatMap(([reason, rows]) => rows.map((row) => [row, reason])),
@@ -67,13 +108,8 @@ class EstimateView {
       cell: (row) => {
         const bounds = interval(numbers.low[row], numbers.high[row], format);
         const test = testResult(estimator, numbers.p_value[row], this.field === "p_value");
-        const under = element(
-          "small.under",
-          bounds,
-          bounds && test && (narrow ? element("br") : " · "),
-          test,
-        );
-        return [annotated(format(numbers.value[row]), why.get(row)), under];
+        const rests = withBasis && numbers.value[row] != null && basis(estimator, numbers.jumps[row]);
+        return [annotated(format(numbers.value[row]), why.get(row)), under([bounds, test && element("span.tail", test)]), under(rests)];
       },
     };
   }
@@ -103,9 +139,12 @@ class EstimateView {
 
     const filled = columns.filter((column) => column.value.some((value) => value != null));
     const reasons = [...new Set(columns.flatMap((column) => Object.keys(column.reasons)))];
-    // An overnight beta counts nights there.
-    const atJumps = columns.filter((column) => column.estimator !== "overnight_beta");
-    const jumps = (row) => Math.max(0, ...atJumps.map((column) => column.jumps[row] ?? 0));
+    // Each estimate has a count of its own. Among the betas, one column gives that of the jump beta.
+    const own = family === "betas" && filled.find((column) => column.estimator === "jump_beta");
+    const shown = filled.map((column) => this.column(column, !own));
+    const gaps = own ? betaGaps(this.part) : [];
+    if (gaps.some(Boolean)) shown.splice(2, 0, gapColumn(gaps));
+    if (own) shown.push({ ...numberColumn("Jumps", (row) => own.jumps[row], whole), note: "in jump beta" });
     this.table.show({
       columns: [
         {
@@ -115,8 +154,7 @@ class EstimateView {
             stale.includes(symbols[row]) && element("small.under", element("b.warn", "stale")),
           ],
         },
-        ...filled.map((column) => this.column(column, filled.length > 7)),
-        numberColumn("Jumps", jumps, whole),
+        ...shown,
       ],
       rows: filled.length
         ? [...symbols.keys()].filter((row) => symbols[row].toLowerCase().includes(query))

@@ -22,6 +22,7 @@ const direction = (value) => (value > 0 ? "up" : value < 0 ? "down" : "");
 const pValue = (p) => (p == null ? DASH : p < 0.001 ? "< 0.001" : fixed(p, p < 0.1 ? 3 : 2));
 const pPhrase = (p) => `p ${p < 0.001 ? "" : "= "}${pValue(p)}`;
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const fullSentence = (text) => `${sentence(text).replace(/\.$/, "")}.`;
 const words = (name) => name.replaceAll("_", " ");
 const price = (value) =>
   fixed(value, value > 0 && value < 10 ? Math.min(4 - Math.floor(Math.log10(value)), 12) : 2);
@@ -46,6 +47,15 @@ function money(value, digits = 1) {
 
 const roughMoney = (value) => money(value, Math.abs(value) >= 1e4 && Math.abs(value) < 1e6 ? 0 : 1);
 const unsigned = (value) => money(Math.abs(value)).replace("+", "");
+
+/** As in "A, B, C and 4 more". */
+function listed(names, most = 5) {
+  return names.slice(0, most).join(", ") + (names.length > most ? ` and ${whole(names.length - most)} more` : "");
+}
+
+/** Says that a list has been cut, if it has. */
+const keptNote = (kept, total, noun) =>
+  total > kept ? `Only the latest ${whole(kept)} of ${counted(total, noun)} are kept here.` : "";
 
 function duration(seconds) {
   const [size, unit] = [
@@ -98,6 +108,11 @@ class Clock {
     return `${this.day(time)} ${this.calendar(time).getUTCFullYear()}`;
   }
 
+  /** As a date box has it. */
+  isoDate(time) {
+    return this.calendar(time).toISOString().slice(0, 10);
+  }
+
   hour(time) {
     return this.calendar(time)
       .toISOString()
@@ -106,6 +121,13 @@ class Clock {
 
   moment(time) {
     return `${this.date(time)}, ${this.hour(time)}`;
+  }
+
+  /** The server's sentences give times in UTC. */
+  localise(text) {
+    return text.replace(/\b\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z/g, (stamp) =>
+      Number.isFinite(epoch(stamp)) ? `${this.date(epoch(stamp))} at ${this.hour(epoch(stamp))}` : stamp,
+    );
   }
 
   span(first, last) {

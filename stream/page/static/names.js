@@ -1,4 +1,4 @@
-// What estimators, regions and tables are called on the page.
+// What estimators, regions and tables are called on the dashboard.
 
 const ESTIMATOR_NAMES = new Map(
   Object.entries({
@@ -45,7 +45,7 @@ function estimateFormat(estimator) {
 const FAMILIES = {
   betas: [
     "Betas",
-    "A beta is the asset's move per unit of the market's: at jumps, in ordinary bars (continuous), overnight, or the blend to hedge with. Unstable means that it differs from jump to jump, so do not count on it at the next.",
+    "A beta is the asset's move per unit of the market's: at jumps, in ordinary bars (continuous), overnight, or the blend to hedge with. Click a heading to rank by it. Unstable means that the beta differs from jump to jump, so do not count on it at the next.",
   ],
   regions: [
     "By direction and period",

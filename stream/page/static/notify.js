@@ -1,10 +1,13 @@
 // Telling a reader who is looking elsewhere: the tab's title, and the browser's notifications.
 
 class Notifier {
-  /** The `key` of every alert seen. Those that the page opened with are no news. */
+  /** The `key` of every alert seen. Those that the dashboard opened with are no news. */
   known = null;
   unread = [];
-  muted = false;
+  /** The fault that stands, the one at the poll before, and the one that was last notified. */
+  alarm = null;
+  earlierAlarm = null;
+  toldAlarm = null;
 
   constructor() {
     // Browsers offer notifications only to https and to localhost.
@@ -24,7 +27,7 @@ class Notifier {
   }
 
   get isOn() {
-    return this.possible && Notification.permission === "granted" && !this.muted;
+    return this.possible && Notification.permission === "granted" && preferences.get("notifications") !== "off";
   }
 
   /** Of the unread, and of equals the latest. */
@@ -33,7 +36,7 @@ class Notifier {
   }
 
   async toggle() {
-    this.muted = this.isOn;
+    preferences.set("notifications", this.isOn ? "off" : "on");
     if (Notification.permission === "default") await Notification.requestPermission();
     this.showButton();
   }
@@ -61,16 +64,30 @@ class Notifier {
     return news.length > 0;
   }
 
+  /** Take the fault that a reader must know of, or null. One that lasts for a single poll raises nothing. */
+  setAlarm(alarm, detail) {
+    [this.earlierAlarm, this.alarm] = [this.alarm, alarm];
+    this.showTitle();
+    if (alarm !== this.earlierAlarm || alarm === this.toldAlarm) return;
+    const body = alarm ? detail : `This is over: ${this.toldAlarm.toLowerCase()}.`;
+    this.toldAlarm = alarm;
+    if (this.isOn) this.raise(`jumpwatch: ${alarm?.toLowerCase() ?? "all clear"}`, body, "alarm", () => goTo("overview"));
+  }
+
   notify(alert) {
     const body = (alert.retractions.at(-1) ?? alert).lines.join("\n");
+    // With its alert's tag, a retraction takes that notification's place.
+    this.raise(Notifier.headline(alert), body, alertId(alert), () => {
+      const kept = data.alerts.find((each) => alertId(each) === alertId(alert));
+      if (kept) views.alerts.reveal(kept);
+    });
+  }
+
+  raise(title, body, tag, onClick) {
     try {
-      // With its alert's tag, a retraction takes that notification's place.
-      const shown = new Notification(Notifier.headline(alert), { body, tag: alertId(alert), renotify: true });
-      shown.onclick = () => {
+      new Notification(title, { body, tag, renotify: true }).onclick = () => {
         focus();
-        const kept = data.alerts.find((each) => alertId(each) === alertId(alert));
-        if (kept) views.alerts.reveal(kept);
-        scrollTo(0, 0);
+        onClick();
       };
     } catch {
       // Phones allow them only from a service worker.
@@ -81,12 +98,12 @@ class Notifier {
 
   markRead() {
     this.unread = [];
-    if (data.setup) this.showTitle();
+    this.showTitle();
   }
 
   showTitle() {
     const first = this.mostUrgent;
-    const lead = first ? `(${this.unread.length}) ${Notifier.headline(first)}` : data.setup.market;
-    document.title = `${lead} · jumpwatch`;
+    const news = first ? `(${this.unread.length}) ${Notifier.headline(first)}` : data.setup?.market;
+    document.title = [this.alarm && `⚠ ${this.alarm}`, news, "jumpwatch"].filter(Boolean).join(" · ");
   }
 }

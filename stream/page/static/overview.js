@@ -1,137 +1,133 @@
-// The title, the notice and the headline figures.
+// Two of the first screen's three answers: what has happened, and what it does to the book.
 
-/** Of those that stand. The summary's count may be a few seconds old, and the list may have lost its oldest. */
-const eventCount = (type) =>
-  Math.max((data.summary.events[type] ?? 0) - (data.summary.retracted[type] ?? 0), data[type].length);
-const ofFirstMarket = (event) => !event.market;
-const isArmed = () => data.timeline.bars.sd.some((sd) => sd != null);
+const BOOKS_SHOWN = 4;
 
 function barLength() {
   const seconds = data.setup.interval;
   return seconds % 60 ? `${seconds}-second` : `${seconds / 60}-minute`;
 }
 
-function tile(label, figure, note, tone = "") {
-  return element("div.tile", element("small", label), element(`b.${tone}`, figure), element("small", note));
+/** For a time after hours, the summary of the session that has just closed. */
+function closeBefore(time) {
+  const session = data.setup.extended_hours && data.session_summary.findLast((each) => each.time < time);
+  return session && data.clock.isoDate(session.time) === data.clock.isoDate(time - 1) ? session : null;
 }
 
-function currentNotice() {
-  const { timeline, clock, setup, summary } = data;
-  const warning = data.jump_warning.at(-1);
-  if (source.live && warning && epoch(warning.bar_end) > (timeline.bars.end.at(-1) ?? 0)) {
-    return `Early warning at ${clock.hour(warning.time)}: ${move(warning.size)} (${deviations(warning.z)}), not yet confirmed.`;
-  }
-  const problem = data.feed_problem.findLast(ofFirstMarket);
-  if (problem?.kind === "silent" && timeline.bars.price.at(-1) == null) {
-    return `No price of ${setup.market} since ${clock.moment(epoch(problem.since))}.`;
-  }
-  if (!timeline.count)
-    return source.live ? `Waiting for the first bar of ${setup.market}.` : "The tape completed no bar.";
-  if (isArmed()) return null;
-  const seen = timeline.bars.log_return.filter((value) => value != null).length;
-  return `Still warming up: jumps are flagged after ${whole(summary.detection.warm_up_bars)} returns, and ${whole(seen)} are in.`;
-}
-
-function priceTile() {
-  const {
-    timeline: { bars },
-    clock,
-    setup,
-  } = data;
-  const row = bars.price.findLastIndex((value) => value != null);
-  if (row < 0) return tile(setup.market, DASH, "No price yet");
-  const close = data.session_summary.findLast((session) => session.time < bars.end[row])?.close;
-  const change = close && Math.log(bars.price[row] / close);
-  const note = close ? [element(`span.${direction(change)}`, move(change)), " on the day "] : "";
-  return tile(setup.market, price(bars.price[row]), [note, `at ${clock.hour(bars.end[row])}`]);
-}
-
-function latestJumpTile() {
-  const jump = data.market_jump.at(-1);
-  if (!jump) return tile("Latest market jump", DASH, isArmed() ? "None so far" : "Warming up");
-  const size = jump.status === "doubtful" ? "Unconfirmed" : deviations(jump.z);
-  const note = `${size} · ${data.clock.moment(jump.time)}`;
-  return tile("Latest market jump", move(jump.size), note, direction(jump.size));
-}
-
-function countTiles() {
-  const jumps = data.market_jump;
-  const falls = jumps.filter((jump) => jump.size < 0).length;
-  const partial = eventCount("market_jump") > jumps.length ? ` of the latest ${whole(jumps.length)}` : "";
-  const { episodes = 0, confirmed = 0 } = data.summary.volatility ?? {};
+/** The market's price at the bar `row` against earlier closes, each as a log change and its words. */
+function changesAt(row) {
+  const { timeline, clock, setup } = data;
+  const [time, level] = [timeline.bars.end[row], timeline.bars.price[row]];
+  const today = closeBefore(time);
+  const last = data.session_summary.findLast((session) => session.time < (today?.time ?? time));
+  const splits = data.corporate_action.filter(({ symbol, kind }) => symbol === setup.market && kind !== "not_shown");
+  const breaks = [...setup.price_breaks, ...splits.map((event) => event.time)];
+  // A session without prices has no close, so the last one may be older than a day.
+  const isOld = last && timeline.place(time) - timeline.place(last.time) > (today ? 1.5 : 1) * setup.bars_per_session;
   return [
-    tile(
-      "Market jumps",
-      whole(eventCount("market_jump")),
-      `${whole(falls)} down, ${whole(jumps.length - falls)} up${partial}`,
-    ),
-    tile(
-      "Large moves",
-      whole(eventCount("market_move")),
-      data.timeline.typicalDay && `A typical day is ±${percent(data.timeline.typicalDay, 2)}`,
-    ),
-    data.setup.vix
-      ? tile(
-          "Volatility jumps",
-          whole(eventCount("volatility_jump")),
-          `${counted(episodes, "episode")}, ${whole(confirmed)} confirmed`,
-        )
-      : tile("Volatility jumps", DASH, "No volatility index"),
-  ];
+    [last, isOld ? `since ${clock.day(last.time - 1)}` : "on the day"],
+    [today, "since the close"],
+  ]
+    .filter(([session]) => session && !breaks.some((at) => session.time < at && at <= time))
+    .map(([session, period]) => [Math.log(level / session.close), period]);
 }
 
-function otherMarketTile({ symbol, price: level, threshold }) {
-  const latest = data.other_markets.findLast((event) => event.symbol === symbol);
-  const problem = data.feed_problem.findLast((event) => event.market === symbol);
-  if (level == null && problem?.kind === "silent")
-    return tile(symbol, DASH, `No price since ${data.clock.moment(epoch(problem.since))}`, "warn");
-  const quiet = threshold == null ? "Warming up" : `No jump so far; it takes ±${percent(threshold, 2)}`;
-  const note = latest ? `Latest: ${move(latest.size)} · ${data.clock.moment(latest.time)}` : quiet;
-  return tile(symbol, level == null ? DASH : price(level), note);
-}
-
-function thresholdTile() {
-  const { threshold, sd, end } = data.timeline.bars;
-  const row = threshold.findLastIndex((value) => value != null);
-  if (row < 0) return tile("Jump threshold", DASH, "Warming up");
-  return tile(
-    "Jump threshold",
-    `±${percent(threshold[row], 2)}`,
-    `Needed for a jump at ${data.clock.hour(end[row])} (${deviations(threshold[row] / sd[row])})`,
+function showQuote() {
+  const { timeline, clock, setup } = data;
+  const row = timeline.bars.price.findLastIndex((value) => value != null);
+  if (row < 0) return patch(byId("quote"), element("p.figure", setup.market), element("p.muted", "No price yet."));
+  const [first, second] = changesAt(row);
+  const change = (size) => element(`span.${direction(size)}`, move(size));
+  const level = `${price(timeline.bars.price[row])} at ${clock.hour(timeline.bars.end[row])}`;
+  const notes = [
+    first && level,
+    second && [change(second[0]), ` ${second[1]}`],
+    timeline.typicalDay && `a typical day is ±${percent(timeline.typicalDay, 1)}`,
+  ].filter(Boolean);
+  patch(
+    byId("quote"),
+    element("p.figure", `${setup.market} `, first ? [change(first[0]), element("small", ` ${first[1]}`)] : level),
+    element("p.muted", notes.map((note, at) => [at > 0 && " · ", note])),
   );
 }
 
-function bookTile() {
-  const { instruction, holdings, books } = data.positions;
-  const legs = holdings.length && hedgeLegs(data.positions);
-  if (!legs) return null;
-  const [first, ...others] = legs;
-  const leftOut = holdings.filter((holding) => holding.exposure == null).length;
-  const note = [
-    others.length && `and ${others.map(({ symbol, order }) => `${order} ${symbol}`).join(", ")}`,
-    riskRemoved(instruction),
-    leftOut && `without ${counted(leftOut, "holding")}`,
-  ];
-  const title = `Hedge now${books.length ? " of all books" : ""}${first ? `, in ${first.symbol}` : ""}`;
-  return tile(title, sentence(first?.order ?? "no trade"), sentence(note.filter(Boolean).join("; ")));
+/** The alert that matters most now, or else the latest that stands. */
+function showLead() {
+  const current = currentAlerts().filter((alert) => !isWithdrawn(alert));
+  const lead = current[0] ?? newestFirst().find((alert) => !isWithdrawn(alert));
+  const critical = current.filter(isCritical).length;
+  const period = source.live ? "the last 24 hours" : "its last 24 hours";
+  const count = current.length
+    ? `${counted(current.length, "alert")} in ${period}${critical ? `, ${whole(critical)} critical` : ""}`
+    : `No alert stands in ${period}.${lead ? " The latest before:" : ""}`;
+  const when = lead && element("small", ` ${data.clock.day(lead.time)}, ${data.clock.hour(lead.time)}`);
+  patch(
+    byId("lead"),
+    element("p.muted", count),
+    lead &&
+      button("lead", [alertBadge(lead), element("span", element("b", withoutTime(lead)), when)], () =>
+        views.alerts.reveal(lead),
+      ),
+  );
+  const warning = data.jump_warning.at(-1);
+  const isOpen = source.live && warning && epoch(warning.bar_end) > (latestBar() ?? 0);
+  showText("notice", isOpen ? `Early warning at ${data.clock.hour(warning.time)}: ${move(warning.size)}, not yet confirmed.` : null);
+}
+
+/** Each of several books with its profit: those past a limit first, and then the worst. */
+function bookChips(books) {
+  const ordered = books.toSorted((a, b) => b.limits_passed.length - a.limits_passed.length || a.day_profit - b.day_profit);
+  const chip = (book) =>
+    button(
+      book.limits_passed.length ? "chip.passed" : "chip",
+      [element("span.symbol", book.book_name), " ", gain(book.day_profit), book.limits_passed.length > 0 && " passed its limit"],
+      () => {
+        views.positions.choose(book.book_name);
+        goTo("positions");
+      },
+    );
+  const more = books.length - BOOKS_SHOWN;
+  return element("p.chips", ordered.slice(0, BOOKS_SHOWN).map(chip), more > 0 && button("chip", `${whole(more)} more`, () => goTo("positions")));
+}
+
+function showStake() {
+  const { positions: book, setup } = data;
+  const { holdings, books, exposure, currency, market_jump: jump } = book;
+  showText("stake-problems", bookDoubts(book));
+  if (!hasBook(book)) {
+    showFacts("stake-facts", []);
+    const advice = `Give one with --positions, to see its profit, its hedge and what a fall of ${setup.market} would cost.`;
+    return patch(byId("stake-profit"), element("p.figure.muted", "No book"), element("p.muted", advice));
+  }
+  const limit = limitNote(book);
+  patch(
+    byId("stake-profit"),
+    element("p.figure", gain(book.day_profit), element("small", ` ${currency} ${profitPeriod()}`, limit && [" · ", limit])),
+    books.length > 0 && bookChips(books),
+  );
+  const legs = holdings.length ? hedgeLegs(book) : [];
+  const hedge = legs && (legs.map(({ symbol, order }) => `${order} ${symbol}`).join(", ") || "no trade");
+  const unhedged = holdings.filter((holding) => holding.exposure == null).length;
+  const range = rangeText(bookRange(book));
+  showFacts("stake-facts", [
+    [
+      `If ${setup.market} drops ${percent(-jump)}`,
+      element("b", money(exposure == null ? null : jump * exposure)),
+      range && withTitle(element("small", ` 95% likely ${range}`), "The 95% range, for a sudden jump"),
+    ],
+    [
+      "Hedge now",
+      element("b", hedge ? sentence(hedge) : DASH),
+      hedge && unhedged > 0 && element("small", ` without ${counted(unhedged, "holding")}`),
+    ],
+  ]);
 }
 
 function showOverview() {
-  const { setup, timeline, clock, summary } = data;
-  const ends = timeline.bars.end;
+  const { setup, clock, summary } = data;
   setText("title", setup.simulated ? `Jumps in a simulated ${setup.market}` : `Jumps in ${setup.market}`);
-  setText(
-    "span",
-    [
-      ends.length && clock.span(ends[0], ends.at(-1)),
-      counted(summary.detection.symbols, "symbol"),
-      `${barLength()} bars`,
-      `${clock.name} time`,
-    ]
-      .filter(Boolean)
-      .join(" · "),
-  );
-  setText("footer", `jumpwatch ${summary.version} · calendar ${setup.calendar} · a bar's time is its end`);
-  showText("notice", currentNotice());
-  fill(byId("tiles"), latestJumpTile(), priceTile(), thresholdTile(), countTiles(), (timeline.otherMarkets ?? []).map(otherMarketTile), bookTile());
+  setText("span", `${counted(summary.detection.symbols, "symbol")} · ${barLength()} prices · ${clock.name} time`);
+  setText("footer", `jumpwatch ${summary.version} · calendar ${setup.calendar} · ${clock.name} time · a bar's time is its end`);
+  showQuote();
+  showLead();
+  showStake();
 }

@@ -7,48 +7,65 @@ function tally(counts) {
     .join(", ");
 }
 
+const flagged = (count, text) => (count ? element("span.warn", text) : text);
+
+/** Those that were raised, with the retracted apart. */
+function alertTally() {
+  const standing = data.alerts.filter((alert) => !isWithdrawn(alert));
+  const count = (severity) => standing.filter((alert) => alert.severity === severity).length;
+  const retracted = data.alerts.length - standing.length;
+  return [
+    `${whole(count("critical"))} critical, ${counted(count("warning"), "warning")}, ${counted(count("info"), "note")}`,
+    retracted > 0 && `; ${whole(retracted)} retracted`,
+    alertsKept() && `. ${alertsKept()}`,
+  ];
+}
+
+function barTally() {
+  const { bars, sessions, missing_bars: missing } = data.summary.detection;
+  const extended = data.setup.extended_hours ? data.summary.all_bars - bars : 0;
+  return [
+    `${whole(bars)} in ${counted(sessions, "closed session")}; `,
+    flagged(missing, `${whole(missing)} without a market price`),
+    extended > 0 && `. Another ${whole(extended)} in extended hours`,
+  ];
+}
+
 function inputFacts() {
-  const {
-    ticks: { read, used, ...unused },
-    alerts,
-    detection,
-    volatility,
-    leverage,
-    simulations,
-  } = data.summary;
-  const thin = leverage?.left_out.symbols.length;
-  const flagged = (count, text) => (count ? element("span.warn", text) : text);
+  const { ticks, detection, volatility, leverage, simulations, events } = data.summary;
+  const { refused_symbols: refused, symbols_without_bars: barless } = data.summary;
+  const { read, used, ...unused } = ticks;
+  const thin = leverage?.left_out.symbols ?? [];
   return [
     [
       "Ticks",
       `${whole(read)} read, ${whole(used)} used${read ? ` (${percent(Math.floor((1e4 * used) / read) / 1e4, 2)})` : ""}`,
     ],
     ["Ticks left out", tally(unused) || "None"],
-    [
-      "Bars",
-      `${whole(detection.bars)} in ${counted(detection.sessions, "closed session")}; `,
-      flagged(detection.missing_bars, `${whole(detection.missing_bars)} without a market price`),
+    refused.length && [
+      "Symbols dropped",
+      flagged(true, `${listed(refused, 20)}: over max_symbols, or not a usable name`),
     ],
+    barless.length && ["Symbols with no bar", flagged(true, listed(barless, 20))],
+    ["Bars", barTally()],
     ["Feed problems", flagged(eventCount("feed_problem"), whole(eventCount("feed_problem")))],
-    [
-      "Alerts",
-      `${whole(alerts.critical)} critical, ${counted(alerts.warning, "warning")}, ${counted(alerts.info, "note")}`,
-    ],
+    ["Alerts", alertTally()],
     [
       "Detector",
       detection.armed_at
         ? `Armed since ${data.clock.moment(epoch(detection.armed_at))}, at a threshold of ${detection.threshold}`
         : "Warming up",
     ],
-    ["Retracted as bad prints", tally(data.summary.retracted) || "None"],
+    ["Events retracted", tally(data.summary.retracted) || "None"],
     [
       "Early warnings",
-      `${whole(data.summary.events.jump_warning ?? 0)} raised, ${whole(data.summary.events.jump_warning_cleared ?? 0)} cleared without a jump`,
+      `${whole(events.jump_warning ?? 0)} raised, ${whole(events.jump_warning_cleared ?? 0)} cleared without a jump`,
     ],
     volatility && ["Volatility index", `${counted(volatility.bad_prints, "bad print")} ignored`],
     leverage && [
       "Tick-level estimates",
-      `For ${counted(leverage.symbols_analysed, "symbol")}${thin ? `; ${whole(thin)} left out as ${leverage.left_out.reason}` : ""}`,
+      `For ${counted(leverage.symbols_analysed, "symbol")}`,
+      thin.length > 0 && `. Left out as ${leverage.left_out.reason}: ${listed(thin, 10)}`,
     ],
     ["Simulations", flagged(simulations.failed, tally(simulations) || "None")],
   ];
@@ -75,11 +92,13 @@ class QualityView {
     const { timeline, summary } = data;
     showFacts("quality-facts", [...inputFacts(), ...thresholdFacts()]);
     const { problems = [], warnings = [], notes = [] } = summary.input ?? {};
-    fill(
+    const cut = problems.length >= data.setup.most_bad_rows && `Only the first ${whole(problems.length)} bad rows are listed.`;
+    patch(
       byId("input-notes"),
-      [...problems, ...warnings].map((text) => element("li.warn", text)),
-      notes.map((text) => element("li", text)),
+      [...problems, cut, ...warnings].map((text) => text && element("li.warn", data.clock.localise(text))),
+      notes.map((text) => element("li", data.clock.localise(text))),
     );
+    setText("fits-kept", keptNote(data.session_summary.length, eventCount("session_summary"), "session"));
 
     const marks = data.session_summary
       .filter((session) => session.z_rms != null)

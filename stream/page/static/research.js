@@ -5,6 +5,12 @@ const DAILY_TESTS = { bns: "BNS", jiang_oomen: "Jiang–Oomen", ait_sahalia_jaco
 class ResearchView {
   constructor() {
     this.factor = new Chart("factor-chart", { height: 190, y: numberAxis("Over the critical value") });
+    this.gaps = new Chart("gap-chart", {
+      height: 300,
+      x: numberAxis("Continuous beta"),
+      y: numberAxis("Jump beta"),
+      series: [{ colour: "stroke", width: 1 }],
+    });
     this.hedges = new Table("hedge-table", 12, { key: "Relative error/", ascending: true });
     this.predictive = new Table("predictive-table", 8);
     this.sessions = new Table("session-table", 5, { key: "Session/", ascending: false });
@@ -19,7 +25,29 @@ class ResearchView {
     this.showSessions();
   }
 
+  /** `gaps` are as `betaGaps` gives them. */
+  showGaps(gaps) {
+    const clear = (sign) => whole(gaps.filter(({ gap, isClear }) => isClear && gap * sign > 0).length);
+    const counts = `Of ${counted(gaps.length, "asset")}, clearly higher for ${clear(1)} and clearly lower for ${clear(-1)}`;
+    setText("gap-count", gaps.length ? counts : "");
+    if (!gaps.length) return this.gaps.explain("No asset has both betas yet.");
+    const x = extent(gaps.map((each) => each.continuous), 0.08, 0.2);
+    this.gaps.show({
+      x,
+      y: extent([...x, ...gaps.map((each) => each.jump)]),
+      data: [x, x],
+      marks: gaps.map(({ symbol, jump, continuous, jumps, isClear }) => ({
+        x: continuous,
+        y: jump,
+        colour: isClear ? "accent" : "stroke",
+        hollow: !isClear,
+        lines: () => [symbol, `Jump beta ${fixed(jump)}, from ${counted(jumps, "jump")}`, `Continuous beta ${fixed(continuous)}`],
+      })),
+    });
+  }
+
   showSessions() {
+    setText("sessions-kept", keptNote(data.session_summary.length, eventCount("session_summary"), "session"));
     const volatility = (title, field) =>
       numberColumn(
         title,
@@ -52,6 +80,7 @@ class ResearchView {
 
   showFactorTests() {
     const { timeline, clock, summary } = data;
+    setText("factors-kept", keptNote(data.factor_test.length, eventCount("factor_test"), "test"));
     const tests = data.factor_test.filter((test) => test.p_value != null && test.critical_value > 0);
     const last = tests.at(-1);
     if (!last) {
@@ -178,7 +207,9 @@ class ResearchView {
       rows,
       empty: analysed
         ? `No regression yet: ${regressions[0]?.reason ?? "too few symbols have had a cojump"}.`
-        : "This needs ticks, and no symbol has had enough of them.",
+        : data.summary.leverage
+          ? "This needs a whole session of ticks, and no symbol has had enough of them."
+          : "Cojumps are switched off.",
     });
   }
 }

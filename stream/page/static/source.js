@@ -1,7 +1,14 @@
 // Where the data comes from: the report's own elements, or the server.
 
 /** The parts by name, with the `clock` and the `timeline` made from them. */
-const data = {};
+const data = { problems: [] };
+
+/** Of those that stand. The summary's count may be a few seconds old, and the list may have lost its oldest. */
+const eventCount = (type) =>
+  Math.max((data.summary.events[type] ?? 0) - (data.summary.retracted[type] ?? 0), data[type].length);
+const ofFirstMarket = (event) => !event.market;
+const isArmed = () => data.timeline.bars.sd.some((sd) => sd != null);
+const latestBar = () => data.timeline?.bars.end.at(-1);
 
 class ReportSource {
   live = false;
@@ -59,16 +66,17 @@ class LiveSource {
 
 const source = document.querySelector("script[data-part]") ? new ReportSource() : new LiveSource();
 
-// The server thins old bars; a page left open takes them afresh after this many new ones.
+// The server thins old bars; a dashboard left open takes them afresh after this many new ones.
 const BARS_BETWEEN_RELOADS = 10000;
 
 /** Bring `data` up to `versions`, all at once or not at all. Returns the names of what changed. */
 async function synchronise(versions) {
   const held = data.versions?.run === versions.run ? data.versions : null;
   const names = Object.keys(versions.parts).filter((name) => held?.parts[name] !== versions.parts[name]);
-  const start = held && versions.bars - data.loadedAt < BARS_BETWEEN_RELOADS ? data.timeline.count : 0;
+  const holdsTrueBars = held && held.corrections === versions.corrections;
+  const start = holdsTrueBars && versions.bars - data.loadedAt < BARS_BETWEEN_RELOADS ? data.timeline.count : 0;
   const [bars, ...parts] = await Promise.all([
-    (!held || versions.bars > data.timeline.count) && source.read(start ? `bars?start=${start}` : "bars"),
+    (!holdsTrueBars || versions.bars > data.timeline.count) && source.read(start ? `bars?start=${start}` : "bars"),
     ...names.map((name) => source.read(name)),
   ]);
   names.forEach((name, at) => (data[name] = parts[at]));

@@ -7,16 +7,19 @@ class StressView {
   own = null;
 
   constructor() {
-    this.table = new Table("stress-table", 8);
+    this.table = new Table("stress-table", 10);
     this.worst = new Table("stress-worst", 5);
     this.shocks = new Choices("stress-shocks", (place) => this.choose(place));
-    byId("stress-book").onchange = ({ target }) => {
-      this.book = target.value || null;
-      this.choose(typeof this.chosen === "string" ? 0 : this.chosen);
-    };
+    byId("stress-book").onchange = ({ target }) => views.positions.choose(target.value || null);
     byId("stress-own").onkeydown = ({ key, target }) => {
       if (key === "Enter" && target.value.trim()) this.ask(target.value.trim()).catch(ignoreUnreachable);
     };
+  }
+
+  /** Follow the book whose holdings are shown. A past session may not be among this one's worst. */
+  chooseBook(name) {
+    this.book = name;
+    this.choose(typeof this.chosen === "string" ? 0 : this.chosen);
   }
 
   choose(chosen) {
@@ -41,7 +44,7 @@ class StressView {
 
   show() {
     const { stress } = data;
-    byId("stress").hidden = byId("stress-link").hidden = !stress.worst;
+    byId("stress").hidden = !stress.worst;
     if (!stress.worst) return;
     const names = stress.worst.map((each) => each.book_name);
     if (!names.includes(this.book)) this.book = null;
@@ -54,6 +57,7 @@ class StressView {
       byId("stress-book"),
       names.map((name) => Object.assign(element("option", name ?? "All books"), { value: name ?? "" })),
     );
+    byId("stress-book").value = this.book ?? "";
     this.shocks.show(
       stress.shocks.map((each, place) => [place, shockLabel(each.shocks, 0)]),
       this.chosen,
@@ -65,10 +69,12 @@ class StressView {
   showScenario({ shocks, like, market_move: marketMove, warnings }, book) {
     const { market } = data.setup;
     const implied = shocks?.[market] == null ? `, with ${market} ${percent(marketMove, 2, "+")}` : "";
-    setText("stress-title", `${like ? `Like ${like}` : `If ${shockLabel(shocks, 1)}`}${implied}: ${money(book.profit)}`);
+    const isUnknown = book.holdings.length && book.holdings.every((row) => row.basis === "none");
+    const total = isUnknown ? {} : book;
+    setText("stress-title", `${like ? `Like ${like}` : `If ${shockLabel(shocks, 1)}`}${implied}: ${money(total.profit)}`);
     showText("stress-warnings", warnings.join(" "));
     const marks = { none: "left out", beta: like && "no history: by its beta" };
-    const profit = (row) => [money(row.profit), under(interval(row.low, row.high, roughMoney))];
+    const profit = (row) => [gain(row.basis === "none" ? null : row.profit), under(rangeText(row))];
     const columns = [
       {
         ...textColumn("Symbol", (row) => row.symbol),
@@ -77,7 +83,7 @@ class StressView {
       },
       numberColumn("Position", (row) => row.notional, money),
       numberColumn("Move", (row) => row.move, (size) => percent(size, 2, "+")),
-      { title: "Profit", note: shocks && "95% range", rank: (row) => row.profit, cell: profit, total: profit(book) },
+      { title: "Profit", note: shocks && "95% range", rank: (row) => row.profit, cell: profit, total: profit(total) },
     ];
     this.table.show({ columns, rows: book.holdings, empty: "The book is flat." });
   }
@@ -90,7 +96,7 @@ class StressView {
       {
         title: "Profit",
         rank: (row) => row.profit,
-        cell: (row) => [money(row.profit), row.by_beta > 0 && under(`${unsigned(row.by_beta)} moved by beta`)],
+        cell: (row) => [gain(row.profit), row.by_beta > 0 && under(`${unsigned(row.by_beta)} moved by beta`)],
       },
     ];
     const empty = count ? "It would have lost in none." : "The first comes after two closes.";

@@ -76,10 +76,9 @@ class Table {
   }
 
   draw() {
-    const buttons = () => [...this.content.querySelectorAll("table button")];
-    const focused = buttons().indexOf(document.activeElement);
+    const focused = this.body.contains(document.activeElement) && document.activeElement.dataset.id;
     const lastPage = Math.max(Math.ceil(this.rows.length / this.pageSize) - 1, 0);
-    this.page = Math.min(this.page, lastPage);
+    this.page = Math.max(Math.min(this.page, lastPage), 0);
     const first = this.page * this.pageSize;
     const rows = this.sorted().slice(first, first + this.pageSize);
     patch(
@@ -99,9 +98,12 @@ class Table {
     fill(this.foot, this.columns.some((column) => column.total) && element("tr", totals));
     fill(this.position, `${whole(first + 1)}–${whole(first + rows.length)} of ${whole(this.rows.length)}`);
     this.pager.hidden = !lastPage;
-    this.turns[0].disabled = !this.page;
-    this.turns[1].disabled = this.page === lastPage;
-    buttons()[focused]?.focus({ preventScroll: true });
+    // Not `disabled`, which would drop the focus.
+    this.turns[0].ariaDisabled = !this.page;
+    this.turns[1].ariaDisabled = this.page === lastPage;
+    // New rows push the others down, and the focus goes with its row.
+    const moved = focused && [...this.body.querySelectorAll("button")].find((each) => each.dataset.id === focused);
+    if (moved) moved.focus({ preventScroll: true });
   }
 }
 

@@ -23,8 +23,8 @@ class Timeline {
     this.note({ ...more, whole_from: this.wholeFrom });
   }
 
-  note({ count, whole_from, due, typical_day, other_markets }) {
-    Object.assign(this, { count, wholeFrom: whole_from, due, typicalDay: typical_day, otherMarkets: other_markets });
+  note({ count, whole_from, bucket, due, typical_day, other_markets }) {
+    Object.assign(this, { count, wholeFrom: whole_from, bucket, due, typicalDay: typical_day, otherMarkets: other_markets });
     for (const end of this.bars.end.slice(this.local.length)) this.local.push(this.clock.local(end));
   }
 
@@ -44,6 +44,23 @@ class Timeline {
     if (row === 0 || row === end.length) return row ? this.count - 1 : 0;
     const share = (time - end[row - 1]) / (end[row] - end[row - 1]);
     return index[row - 1] + Math.ceil(share * (index[row] - index[row - 1]));
+  }
+
+  /** The place at which the last so many calendar months begin. */
+  monthsBack(months) {
+    const date = new Date((this.bars.end.at(-1) ?? 0) * 1000);
+    const day = date.getUTCDate();
+    date.setUTCMonth(date.getUTCMonth() - months);
+    if (date.getUTCDate() !== day) date.setUTCDate(0); // That month is shorter.
+    return this.place(date / 1000 + 1);
+  }
+
+  /** The time of the kept bar that is nearest to the noon of a date such as 2025-10-10. */
+  noonOf(date) {
+    const noon = Date.parse(date) / 1000 + DAY / 2;
+    const after = Math.min(firstAtLeast(this.local, noon), this.local.length - 1);
+    const isNearer = after > 0 && noon - this.local[after - 1] < this.local[after] - noon;
+    return this.bars.end[isNearer ? after - 1 : after];
   }
 
   /** About `most` ticks between two places, each as its place and label. */

@@ -1,4 +1,4 @@
-"""The changes to the engine, the alerts and the page's history from format version 1 to 2."""
+"""The changes to the engine, the alerts and the dashboard's history from format version 1 to 2."""
 
 from collections.abc import Callable
 from functools import partial

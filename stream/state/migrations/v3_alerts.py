@@ -1,6 +1,6 @@
-"""The changes to the alerts and the page's history from format version 2 to 3.
+"""The changes to the alerts and the dashboard's history from format version 2 to 3.
 
-Version 2 ran the alert policy twice: in the monitor, for the page and the file, and again for the sinks.
+Version 2 ran the alert policy twice: in the monitor, for the dashboard and the file, and again for the sinks.
 Version 1 ran only the second. The two become the monitor's one.
 """
 

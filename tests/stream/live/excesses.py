@@ -21,7 +21,7 @@ CODECS = ("gzip", "snappy", "lz4", "zstd")
 
 def port_of(process):
     """The port that a process has said it serves on; None until then."""
-    found = re.search(r"serving the page at http://127\.0\.0\.1:(\d+)/", process.errors)
+    found = re.search(r"serving the dashboard at http://127\.0\.0\.1:(\d+)/", process.errors)
     return found and int(found[1])
 
 

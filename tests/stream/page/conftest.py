@@ -2,8 +2,9 @@ import shutil
 
 import pytest
 
-from tests.stream.page.support import Visit
+from tests.stream.page.support import RECORD_NOTIFICATIONS, Visit
 
+_PATIENCE = 12_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-gpu", "--no-pings"]
 
 
@@ -14,7 +15,7 @@ def browser():
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if path is None:
         pytest.skip("Chromium is not on PATH")
-    api.expect.set_options(timeout=60_000)
+    api.expect.set_options(timeout=_PATIENCE)
     with api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_QUIET)
 
@@ -26,8 +27,9 @@ def visit(browser):
 
     def open_page(url, **options):
         page = browser.new_page(**{"timezone_id": "Asia/Tokyo"} | options)
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(_PATIENCE)
         visits.append(Visit(page))
+        page.add_init_script(RECORD_NOTIFICATIONS)
         page.goto(url)
         page.wait_for_selector("#status:not(:text-is('Loading'))")
         return visits[-1]

@@ -87,7 +87,7 @@ def make_monitor(**settings):
 def feed(monitor, ticks):
     """Close every bar of `ticks`, with the simulations run inline. Returns the events."""
     out = monitor.engine.update(ticks, watermark=int(ticks.ts[-1]))
-    return monitor.take(Output(events_of([out]), bars=out.bars))
+    return monitor.take(Output(events_of([out]), bars=out.bars, corrected_bars=out.corrected_bars))
 
 
 def bars_of(ticks, first, stop):
@@ -106,8 +106,25 @@ def report_parts(html):
     return {name.decode(): orjson.loads(content) for name, content in found}
 
 
+RECORD_NOTIFICATIONS = """
+window.shown = [];
+window.Notification = class {
+    static get permission() { return sessionStorage.permission ?? "default"; }
+    static async requestPermission() { sessionStorage.permission = "granted"; }
+    constructor(title, options) { shown.push({title, ...options}); }
+};
+"""
+
+
+def figures(row):
+    """The amounts of money in an element."""
+    units = {"": 1, "k": 1e3, "m": 1e6}
+    found = re.findall(r"([+-][\d.]+)([km]?)", row.inner_text().replace("\N{MINUS SIGN}", "-"))
+    return [float(number) * units[unit] for number, unit in found]
+
+
 class Server:
-    """The page's routes on loopback, in a thread. `call` runs between requests, as a driver's steps do."""
+    """The dashboard's routes on loopback, in a thread. `call` runs between requests, as steps do."""
 
     def __init__(self, monitor):
         self.monitor, self.summaries, self.port, self.problems = monitor, 0, 0, []
@@ -166,23 +183,31 @@ class Visit:
         page.on("pageerror", lambda error: self.errors.append(error.stack))
         page.on("request", lambda request: self.requests.append(request.url))
 
+    def open(self, view):
+        self.page.locator("nav a", has_text=view).click()
+        return self
+
     def column(self, table, number):
         return self.page.locator(f"#{table} tbody td:nth-child({number})")
 
     def choose(self, group, label):
         self.page.locator(f"#{group} button", has_text=label).first.click()
 
-    def pixels(self, chart, colour):
-        """The shares of a chart's width at which it has pixels of one of the theme's colours."""
-        script = """([chart, name]) => {
+    def pixels(self, chart, colour, within=0):
+        """The shares of a chart's width at which it has pixels of one of the theme's colours.
+
+        With `within`, each level may be that far off, as those of a thin line or a faint shade are.
+        """
+        script = """([chart, name, within]) => {
             const canvas = document.querySelector(`#${chart} canvas`);
             const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
             const wanted = hex.match(/\\w\\w/g).map((pair) => parseInt(pair, 16));
             const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
             const area = document.querySelector(`#${chart} .u-over`), found = new Set();
             for (let at = 0; at < data.length; at += 4) {
-                if (wanted.every((level, i) => data[at + i] === level)) found.add(at / 4 % canvas.width);
+                const isNear = (level, i) => Math.abs(data[at + i] - level) <= within;
+                if (data[at + 3] && wanted.every(isNear)) found.add(at / 4 % canvas.width);
             }
             return [...found].map((x) => (x - area.offsetLeft) / area.offsetWidth);
         }"""
-        return np.sort(self.page.evaluate(script, [chart, colour]))
+        return np.sort(self.page.evaluate(script, [chart, colour, within]))

@@ -32,6 +32,14 @@ def history_of(bars):
     return history
 
 
+def test_a_corrected_bar_replaces_its_own_and_only_a_change_counts():
+    bars = random_bars(50)
+    history, true = history_of(bars), bars[20]._replace(price=np.nan, vix=11.0)
+    history.correct([bars[19], true, bars[-1]._replace(end=bars[-1].end + MINUTE)])
+    assert history.read().tobytes() == history_of([*bars[:20], true, *bars[21:]]).read().tobytes()
+    assert history.corrections == 1
+
+
 def test_a_short_history_is_whole():
     bars = random_bars(3000)
     history = history_of(bars)

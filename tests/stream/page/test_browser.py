@@ -1,4 +1,4 @@
-"""The report and the live page in Chromium."""
+"""The report and the live dashboard in Chromium."""
 
 import re
 from datetime import date
@@ -51,12 +51,12 @@ def report(tmp_path_factory):
 
 
 def test_the_report_shows_the_jumps_in_exchange_time_with_no_network(visit, report):
-    tab = visit(report)
+    tab = visit(report).open("Market")
     times = ["16 Jan 2025, 11:41", "15 Jan 2025, 11:31", "14 Jan 2025, 11:21", "13 Jan 2025, 12:51"]
     expect(tab.column("event-table", 1)).to_have_text(times)
     moves = [f"{np.expm1(size):+.2%}".replace("-", "\N{MINUS SIGN}") for size in reversed(JUMPS.values())]
     expect(tab.column("event-table", 3)).to_have_text(moves)
-    expect(tab.page.locator("#tiles")).to_contain_text(re.compile(r"Hedge now.*Sell 2\.0m"))
+    expect(tab.page.locator("#stake")).to_contain_text(re.compile(r"Hedge now.*Sell 2\.0m"))
     # A large move is drawn as a stroke from where it began.
     moves = of_type(run_engine(market_ticks("SPY"), Settings(), (), jobs=False), "market_move")
     swings = [
@@ -77,7 +77,7 @@ def test_the_report_shows_the_jumps_in_exchange_time_with_no_network(visit, repo
 
 
 def test_a_reader_can_zoom_sort_filter_and_choose(visit, report):
-    tab = visit(report)
+    tab = visit(report).open("Market")
     page, shown = tab.page, tab.page.locator("#shown")
     tab.choose("ranges", "1D")
     expect(shown).to_have_text("16 Jan 2025, 09:31 to 16:00")
@@ -88,13 +88,14 @@ def test_a_reader_can_zoom_sort_filter_and_choose(visit, report):
     page.locator("#return-chart .u-over").dblclick()
     expect(shown).to_have_text("16 Jan 2025, 09:31 to 16:00")
 
+    tab.open("Research")
     by_beta = sorted(BETAS, key=BETAS.get)
     for order in (by_beta[::-1], by_beta):
-        page.locator("#estimate-table th button", has_text="Jump beta").click()
+        page.locator("#estimate-table th button", has_text="Jump beta").first.click()
         expect(tab.column("estimate-table", 1)).to_have_text(order)
     page.fill("#filter", "hig")
     expect(tab.column("estimate-table", 1)).to_have_text(["HIGH"])
-    expect(tab.column("estimate-table", 4)).to_have_text(re.compile(r"^(2\.0|1\.9)\d1\.9\d to 2\.0\d"))
+    expect(tab.column("estimate-table", 2)).to_have_text(re.compile(r"^(2\.0|1\.9)\d1\.9\d to 2\.0\d"))
     tab.column("estimate-table", 1).get_by_role("button").click()
     expect(page.locator("#scatter-chart .legend")).to_contain_text(re.compile(r"Jump beta (2\.0|1\.9)"))
     page.fill("#filter", "")
@@ -108,9 +109,10 @@ def test_symbols_stay_text(visit, report):
     page = tab.page
     expect(page.locator("h1")).to_have_text(f"Jumps in {MARKET}")
     expect(page.locator("#input-notes li")).to_have_text(ODD_NAMES)
-    tab.choose("event-kinds", "Beta breaks")
+    tab.open("Market").choose("event-kinds", "Beta breaks")
     assert sorted(tab.column("event-table", 2).all_text_contents()) == sorted(ODD_NAMES)
     tab.choose("event-kinds", "All")
+    tab.open("Research")
     for name in ODD_NAMES:
         page.select_option("#symbol", name)
         expect(page.locator("#asset-line")).to_contain_text(f"expect {name} to move")
@@ -127,7 +129,8 @@ def test_symbols_stay_text(visit, report):
 def test_a_phone_in_the_dark(visit, report):
     tab = visit(report, viewport={"width": 360, "height": 740}, color_scheme="dark")
     expect(tab.column("estimate-table", 1)).to_have_count(len(BETAS))
-    assert tab.page.evaluate("document.documentElement.scrollWidth") == 360
+    for view in ("Overview", "Book", "Research", "Data", "Market"):
+        assert tab.open(view).page.evaluate("document.documentElement.scrollWidth") == 360
     expect(tab.page.locator("body")).to_have_css("background-color", "rgb(15, 19, 26)")
     tab.page.click("#theme")
     expect(tab.page.locator("body")).to_have_css("background-color", "rgb(244, 245, 247)")
@@ -139,10 +142,13 @@ def test_a_report_with_little_in_it_says_why(visit, tmp_path, bars, text):
     monitor = make_monitor(vix=None)
     if bars:
         feed(monitor, bars_of(market_ticks(), 0, bars))
-    main = visit(report_url(tmp_path, monitor)).page.locator("main")
+    tab = visit(report_url(tmp_path, monitor))
+    shown = "".join(
+        tab.open(view).page.inner_text("main") for view in ("Overview", "Market", "Research", "Data")
+    )
     for phrase in (text, "No volatility index is watched", "No market jump on this tape", "No score yet"):
-        expect(main).to_contain_text(phrase, use_inner_text=True)
-    assert not re.search("NaN|undefined|null|Infinity", main.inner_text())
+        assert phrase in shown
+    assert not re.search("NaN|undefined|null|Infinity", shown)
 
 
 def test_thinned_bars_keep_their_jumps_across_a_change_of_clocks(visit, tmp_path, monkeypatch):
@@ -151,11 +157,22 @@ def test_thinned_bars_keep_their_jumps_across_a_change_of_clocks(visit, tmp_path
     returns[[78 * 4 + 11, 78 * 5 + 11]] = -0.02
     monitor = make_monitor(vix=None, interval="5m")
     feed(monitor, bar_ticks(np.exp(returns.cumsum())[:, None], ["SPY"], "5m", start=date(2025, 3, 3)))
-    tab = visit(report_url(tmp_path, monitor))
+    tab = visit(report_url(tmp_path, monitor)).open("Market")
     expect(tab.column("event-table", 1)).to_have_text(["10 Mar 2025, 10:30", "7 Mar 2025, 10:30"])
     expect(tab.page.locator("#thinned")).to_contain_text("Before 8 Apr 2025 only highs, lows and jumps")
     distances = np.abs(tab.pixels("price-chart", "down")[:, None] - np.flatnonzero(returns < -0.01) / 3120)
     assert distances.min(axis=0).max() < 0.002
+
+    # Close up, no line or band may stand for the bars that are gone.
+    assert len(tab.pixels("price-chart", "line", 8)) > 0.9 * (
+        width := tab.page.locator("#price-chart .u-over").bounding_box()["width"]
+    )
+    tab.page.fill("#chart-date", "2025-03-12")
+    expect(tab.page.locator("#thinned")).to_contain_text("each dot is one of them")
+    tab.page.evaluate("views.market.zoom([500, 650])")
+    tab.page.evaluate("new Promise(requestAnimationFrame)")
+    assert 0 < len(tab.pixels("price-chart", "line", 8)) < 0.25 * width
+    assert 0 < len(tab.pixels("return-chart", "band", 8)) < 0.5 * width
 
 
 def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(visit):
@@ -164,8 +181,9 @@ def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(vi
     with Server(monitor) as server:
         tab = visit(server.url)
         page = tab.page
-        page.select_option("#symbol", ODD_NAMES[-1])
-        page.locator("#estimate-table th button", has_text="Jump beta").click()
+        tab.open("Research").page.select_option("#symbol", ODD_NAMES[-1])
+        page.locator("#estimate-table th button", has_text="Jump beta").first.click()
+        tab.open("Market")
         area = page.locator("#price-chart .u-over")
         area.scroll_into_view_if_needed()
         area.drag_to(area, source_position={"x": 100, "y": 50}, target_position={"x": 300, "y": 50}, steps=4)
@@ -182,11 +200,11 @@ def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(vi
         server.call(feed, monitor, bars_of(ticks, 1300, BARS))
         expect(tab.column("event-table", 1).first).to_have_text("16 Jan 2025, 11:41")
         expect(page.locator(".tile b").first).to_have_text("+1.51%")
-        expect(page.locator("#notice")).to_be_hidden()
+        expect(page.locator("#notice")).to_have_text("")
         expect(page.locator("#status")).to_have_text("Behind the clock")
         expect(page.locator("#estimate-table tbody td:last-child").first).to_have_text("4")
         expect(page.locator("#asset-table tr", has_text="Jump beta").first.locator("td").last).to_have_text(
-            "4"
+            "4 jumps"
         )
         expect(tab.column("estimate-table", 1)).to_have_text(sorted(BETAS, key=BETAS.get, reverse=True))
         expect(page.locator("#asset-line")).to_contain_text(ODD_NAMES[-1])
@@ -198,7 +216,7 @@ def test_a_new_jump_appears_without_a_reload_and_the_reader_keeps_their_place(vi
         page.close()
 
 
-def test_the_live_page_tells_of_a_standby_and_a_lost_server_and_recovers(visit):
+def test_the_live_dashboard_tells_of_a_standby_and_a_lost_server_and_recovers(visit):
     ticks, first, second = market_ticks(), make_monitor(), make_monitor()
     feed(second, bars_of(ticks, 0, 300))
     with Server(None) as server:
@@ -211,11 +229,15 @@ def test_the_live_page_tells_of_a_standby_and_a_lost_server_and_recovers(visit):
         expect(tab.column("event-table", 1)).to_have_count(2)
         assert tab.errors == []
 
+        tab.open("Market").page.click("#notify")
         server.stop()
+        expect(banner).to_be_visible()
         expect(banner).to_contain_text("lost. What you see ends at 14 Jan 2025, 13:00")
+        expect(tab.page).to_have_title(re.compile("^⚠ Disconnected"))
+        tab.page.wait_for_function("() => shown.some(({ title }) => title === 'jumpwatch: disconnected')")
         server.monitor = second
         server.start()
-        expect(banner).to_be_hidden()
+        expect(status).not_to_have_text("Disconnected")
         expect(tab.column("event-table", 1)).to_have_count(1)
         expect(tab.page.locator("#shown")).to_have_text("13 Jan 2025, 09:31 to 14:30")
         tab.page.close()
@@ -257,5 +279,5 @@ def test_a_newly_declared_type_is_listed_and_alerts_with_no_other_code(visit, tm
     finally:
         del TYPES["limit_passed"]
     expect(tab.page.locator("#alert-list")).to_contain_text(re.compile("Critical.*Limit passed.*-250,000"))
-    tab.page.locator("#event-kinds").get_by_text("Limit passed 1").click(timeout=5000)
+    tab.open("Market").choose("event-kinds", "Limit passed 1")
     expect(tab.page.locator("#event-table")).to_contain_text("Book name: <i>tech</i>.Day profit: -250,000.")

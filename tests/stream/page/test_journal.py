@@ -2,7 +2,7 @@ import numpy as np
 import orjson
 import pytest
 
-from jumpwatch.stream.engine.output import Output, estimate_rows
+from jumpwatch.stream.engine.output import MarketBar, Output, estimate_rows
 from jumpwatch.stream.events import TYPES
 from jumpwatch.stream.monitor.history.assets import BETA_POINTS, COJUMPS, MOVES
 from jumpwatch.stream.monitor.history.journal import Journal
@@ -89,6 +89,19 @@ def test_a_restored_journal_carries_on_and_its_state_is_a_copy(days):
     for out in outputs[101:]:
         second.update(out)
     assert encode(second.get_state()) == encode(first.get_state())
+
+
+def test_a_state_from_before_bars_were_corrected_loses_its_retracted_prints():
+    out = Output(bars=[MarketBar(START + at * DAY, 100.0, 0.01, 1e-3, 5e-3, np.nan) for at in range(3)])
+    for at, more in enumerate([{}, {"stated": True}]):
+        fields = {"retracts": "gone", "event_type": "market_move", "event_ts": format_time(START + at * DAY)}
+        add_event(out, "retraction", START + (at + 1) * DAY, "SPY", **fields, **more)
+    state, restored = journal_of([out]).get_state(), Journal(Settings())
+    restored.set_state(state)
+    assert restored.bars.read()["price"].tolist() == [100.0] * 3
+    del state["bars_are_corrected"]
+    restored.set_state(state)
+    np.testing.assert_array_equal(restored.bars.read()["price"], [np.nan, 100, 100])
 
 
 def test_line_breaks_in_a_symbol_survive_a_checkpoint():

@@ -21,7 +21,7 @@ def profit(monitor, scenario, name=None):
 
 
 def test_the_report_has_shocks_and_each_books_worst_sessions(visit, monitor, tmp_path):
-    tab = visit(report_url(tmp_path, monitor))
+    tab = visit(report_url(tmp_path, monitor) + "#stress")
     title = tab.page.locator("#stress-title")
     expect(title).to_contain_text(profit(monitor, {"SPY": -0.03}))
     expect(tab.page.locator("#stress-own")).to_be_hidden()
@@ -34,9 +34,9 @@ def test_the_report_has_shocks_and_each_books_worst_sessions(visit, monitor, tmp
     expect(tab.column("stress-table", 1)).to_have_text([ODD_NAMES[1]])
 
 
-def test_the_live_page_values_the_readers_own_scenario(visit, monitor):
+def test_the_live_dashboard_values_the_readers_own_scenario(visit, monitor):
     with Server(monitor) as server:
-        page = visit(server.url).page
+        page = visit(server.url + "#stress").page
         for text, shown, words in [
             ("SPY=-3", "#stress-error", "add the % sign"),
             ("SPY=-1%, THIN=2%", "#stress-title", profit(monitor, {"SPY": -0.01, "THIN": 0.02})),
