@@ -8,6 +8,7 @@ from typing import Any
 from ..monitor.monitor import Monitor
 from . import view
 from .alerts import alerts_part, alerts_version
+from .books import positions_part
 from .estimates import FAMILIES, EstimateTables
 from .stress import stress_part
 
@@ -65,7 +66,7 @@ class LiveParts:
             "setup": lambda: view.setup_part(monitor),
             "summary": lambda: view.summary_part(monitor, self._get_summary()),
             "alerts": lambda: alerts_part(monitor),
-            "positions": lambda: view.positions_part(monitor),
+            "positions": lambda: positions_part(monitor),
             "stress": lambda: stress_part(monitor),
             "catalogue": lambda: view.catalogue_part(self._tables),
         }

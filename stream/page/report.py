@@ -5,6 +5,7 @@ from typing import Any
 from ..monitor.monitor import Monitor
 from . import view
 from .alerts import alerts_part
+from .books import positions_part
 from .document import report_document
 from .estimates import EstimateTables
 from .stress import stress_part
@@ -18,7 +19,7 @@ def render_report(monitor: Monitor, summary: dict[str, Any]) -> bytes:
         "setup": view.setup_part(monitor) | {"simulated": simulated},
         "summary": view.summary_part(monitor, summary),
         "alerts": alerts_part(monitor),
-        "positions": view.positions_part(monitor),
+        "positions": positions_part(monitor),
         "stress": stress_part(monitor),
         "bars": view.bars_part(monitor),
         "catalogue": view.catalogue_part(tables),

@@ -7,8 +7,6 @@ import numpy as np
 import orjson
 
 from ...operators.core.arrays import Ints
-from ..analyses.betas.hedge import MARKET_SIZE
-from ..book.estimates import region_of
 from ..events import TYPES
 from ..monitor.alert_log import KEPT
 from ..monitor.history.assets import COJUMP_KINDS
@@ -79,34 +77,10 @@ def summary_part(monitor: Monitor, summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def positions_part(monitor: Monitor) -> dict[str, Any]:
-    """The only book or the total, with each of several `books` inside it."""
-    books = [_book_part(monitor, name) for name in monitor.engine.book.names]
-    shared = {"market_jump": MARKET_SIZE, "currency": monitor.settings.currency, "books": books}
-    return _book_part(monitor, None) | shared
-
-
-def _book_part(monitor: Monitor, name: str | None) -> dict[str, Any]:
-    """A book's holdings and totals. Its ranges are as last estimated, perhaps for other positions."""
-    desk, market = monitor.engine.book, monitor.settings.market
-    book, standing = desk.view(name), desk.standing(name)
-    priced = {symbol for symbol, is_priced in zip(book.names, book.is_priced, strict=True) if is_priced}
-    holdings = [
-        holding.form() | ({} if holding.symbol in priced or holding.day_profit else {"day_profit": None})
-        for holding in desk.holdings(name)
-    ]
-    if holdings and not (priced or standing["day_profit"]):  # A sum of nothing is unknown, and not zero.
-        standing["day_profit"] = None
-    return standing | {
-        "holdings": holdings,
-        "range": monitor.estimates.get(market, "book_next_jump_range", region_of(name)),
-    }
-
-
 def bars_part(monitor: Monitor, start: int = 0) -> dict[str, Any]:
     """Columns of the bars from the index `start` on, and when the next bar is due."""
     history = monitor.journal.bars
-    bars, last = history.read(start), monitor.engine.closed
+    bars, last = monitor.journal.true_bars(start), monitor.engine.closed
     columns = {name: np.ascontiguousarray(bars[name]) for name in ("index", "end", "price", "vix")}
     columns |= {name: _rounded(bars[name], 8) for name in ("log_return", "sd", "threshold")}
     due = monitor.engine.grid.next_end(last) // SECOND if last else None

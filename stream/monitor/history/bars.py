@@ -64,11 +64,13 @@ class BarHistory(Stateful):
                 self.corrections += self._recent[place].tobytes() != bar.tobytes()
                 self._recent[place] = bar
 
-    def blank(self, ends: list[int]) -> None:
-        """Take the price and the return out of the bars with these ends, in seconds."""
-        for bars in (self._old, self._recent):
-            false = np.isin(bars["end"], ends)
-            bars["price"][false] = bars["log_return"][false] = np.nan
+    def spikes(self, ends: list[int]) -> list[int]:
+        """Those of these ends, in seconds, at which the price took a step that the next one mostly undid."""
+        bars = self.read()
+        bars = bars[np.isfinite(bars["price"])]
+        steps = np.diff(np.log(bars["price"]))
+        found = bars["end"][1:-1][np.abs(steps[:-1] + steps[1:]) < np.abs(steps[:-1]) / 2]
+        return found[np.isin(found, ends)].tolist()
 
     def read(self, start: int = 0) -> np.ndarray:
         """The bars that are kept, from the index `start` on."""

@@ -90,6 +90,7 @@ class Journal(Stateful):
         """By each of `other_markets` and by type, how many events it has had."""
         self.retracted: dict[str, int] = {}
         """How many events of each type have been retracted."""
+        self._false_bars: list[int] = []
         self.cojumps = 0
         """Goes up with every cojump, for readers that cache."""
         self.simulated = False
@@ -146,7 +147,7 @@ class Journal(Stateful):
     def get_state(self) -> State:
         return (
             super().get_state()
-            | {"bars_are_corrected": True}
+            | {"false_bars": list(self._false_bars)}
             | {"events": {kind: kept.get_state() for kind, kept in self.events.items()}}
             | ({"other_counts": copy_plain(self.other_counts)} if self.other_counts else {})
         )
@@ -157,10 +158,18 @@ class Journal(Stateful):
         for kind, kept in self.events.items():
             if kind in state["events"]:  # A type that is newer than the state starts with none.
                 kept.set_state(state["events"][kind])
-        if "bars_are_corrected" not in state:
-            self.bars.blank(self._likely_false_bars())
+        self._false_bars = state.get("false_bars", [])
+        if "false_bars" not in state:
+            self._false_bars = self.bars.spikes(self._retracted_bars())
 
-    def _likely_false_bars(self) -> list[int]:
+    def true_bars(self, start: int = 0) -> np.ndarray:
+        """The bars from the index `start` on, without the false prints that an earlier release left."""
+        bars = self.bars.read(start)
+        false = np.isin(bars["end"], self._false_bars)
+        bars["price"][false] = bars["log_return"][false] = np.nan
+        return bars
+
+    def _retracted_bars(self) -> list[int]:
         """An older state holds false prints among its bars. Its retractions are all that points to them."""
         return [
             parse_time(each["event_ts"]) // SECOND

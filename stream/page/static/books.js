@@ -26,24 +26,10 @@ function bookName({ book_name: name, day_profits: parts, books }) {
   return parts || books?.length ? "All books" : "Book";
 }
 
-/**
- * The 95% range of a book's profit at a market jump, with the holdings whose own risk it `lacks`, such as a stale one.
- * It follows a change of positions only at the next bar, and until then there is none.
- */
-function bookRange({ holdings, exposure, range }) {
-  const jump = data.positions.market_jump;
-  if (range?.low == null || exposure == null) return null;
-  const exposed = holdings.filter((holding) => holding.exposure);
-  const lacks = exposed.filter((holding) => holding.low == null).map((holding) => holding.symbol);
-  const scale = exposed.reduce((sum, holding) => sum + Math.abs(holding.exposure), 0);
-  const shift = jump * exposure - range.value;
-  if (range.low === range.high || Math.abs(shift) > 0.05 * Math.abs(jump) * scale) return null;
-  return { low: range.low + shift, high: range.high + shift, lacks };
-}
-
+/** The 95% range of a book or a holding. One of no width is none. */
 function rangeText(range) {
   const without = range?.lacks?.length ? `, without the own risk of ${listed(range.lacks, 2)}` : "";
-  return range?.low == null || range.low === range.high ? null : interval(range.low, range.high, roughMoney) + without;
+  return range?.low == null || range.low === range.high ? null : interval(range.low, range.high, money) + without;
 }
 
 const UNUSABLE = {
@@ -53,16 +39,22 @@ const UNUSABLE = {
   twin: "a twin of another",
 };
 
+/** As the alerts write it: "3,100 shares", "2.4 contracts" or "1 contract". */
+function unitCount(count, unit) {
+  const number = count >= 10 ? whole(count) : String(Number(count.toPrecision(2)));
+  return `${number} ${number === "1" ? unit.slice(0, -1) : unit}`;
+}
+
 /** Each leg of a book's instruction, or of a `hedge` event. Before the first, the market's hedge stands in. */
 function hedgeLegs(book) {
   const leg = (symbol, amount, count, unit) => ({
     symbol,
     order: `${amount < 0 ? "sell" : "buy"} ${unsigned(amount)}`,
-    units: count && `${Math.abs(count) >= 10 ? whole(Math.round(Math.abs(count))) : Math.abs(count).toPrecision(2)} ${unit}`,
+    units: count && unit && unitCount(Math.abs(count), unit),
   });
   const { legs, units, unit_names: names } = book.instruction ?? book;
   if (legs) return Object.entries(legs).map(([symbol, amount]) => leg(symbol, amount, units[symbol], names[symbol]));
-  return book.exposure ? [leg(data.setup.market, -book.exposure, book.hedge_units, book.hedge_unit)] : null;
+  return book.hedge ? [leg(data.setup.market, book.hedge, book.hedge_units, book.hedge_unit)] : null;
 }
 
 /** As in "sell 1.6m SPY (3,100 shares), buy 400k XLF (7,700 shares)"; null if there is no hedge yet. */
@@ -74,7 +66,7 @@ function hedgeText(book) {
 /** As in "removes 54% of the variance"; null if that is unknown, or there is no trade. */
 function riskRemoved(instruction) {
   if (instruction?.risk_removed == null || !Object.keys(instruction.legs).length) return null;
-  return `removes ${Math.round(100 * instruction.risk_removed)}% of the variance`;
+  return `removes ${percent(instruction.risk_removed)} of the variance`;
 }
 
 function hedgeStory(event) {

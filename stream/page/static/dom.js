@@ -1,4 +1,4 @@
-// Building elements. Data enters the page only here, and only as text.
+// Building elements. Data enters the document only here, and only as text.
 
 const byId = (id) => document.getElementById(id);
 

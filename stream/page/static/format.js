@@ -6,7 +6,10 @@ const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 function fixed(value, digits = 2, plus = "") {
   if (!Number.isFinite(value)) return DASH;
-  const text = Math.abs(value).toFixed(digits);
+  // An exact tie goes to the even digit, as in the alerts: 1.25m is "1.2m" in both.
+  const exact = Math.abs(value).toFixed(digits + 40);
+  const isEvenTie = /[02468]\.?50{39}$/.test(exact);
+  const text = isEvenTie ? exact.slice(0, -40).replace(/\.$/, "") : Math.abs(value).toFixed(digits);
   const grouped = text.replace(/^\d{4,}/, (whole) => Number(whole).toLocaleString("en-US"));
   return (Number(text) === 0 ? "" : value < 0 ? "−" : plus) + grouped;
 }
@@ -35,17 +38,16 @@ function significant(value) {
 }
 
 /** Signed, and rounded as in the alerts' own text. */
-function money(value, digits = 1) {
+function money(value) {
   const [size, unit] = [
     [1e9, "bn"],
     [1e6, "m"],
     [1e3, "k"],
   ].find(([size]) => Math.abs(value) >= 0.9995 * size) ?? [1, ""];
   if (value == null) return DASH;
-  return fixed(value / size, Math.abs(value / size) < 99.95 && unit ? digits : 0, "+") + unit;
+  return fixed(value / size, Math.abs(value / size) < 99.95 && unit ? 1 : 0, "+") + unit;
 }
 
-const roughMoney = (value) => money(value, Math.abs(value) >= 1e4 && Math.abs(value) < 1e6 ? 0 : 1);
 const unsigned = (value) => money(Math.abs(value)).replace("+", "");
 
 /** As in "A, B, C and 4 more". */

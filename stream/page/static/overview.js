@@ -91,7 +91,7 @@ function bookChips(books) {
 
 function showStake() {
   const { positions: book, setup } = data;
-  const { holdings, books, exposure, currency, market_jump: jump } = book;
+  const { holdings, books, currency, market_jump: jump } = book;
   showText("stake-problems", bookDoubts(book));
   if (!hasBook(book)) {
     showFacts("stake-facts", []);
@@ -107,11 +107,11 @@ function showStake() {
   const legs = holdings.length ? hedgeLegs(book) : [];
   const hedge = legs && (legs.map(({ symbol, order }) => `${order} ${symbol}`).join(", ") || "no trade");
   const unhedged = holdings.filter((holding) => holding.exposure == null).length;
-  const range = rangeText(bookRange(book));
+  const range = rangeText(book);
   showFacts("stake-facts", [
     [
       `If ${setup.market} drops ${percent(-jump)}`,
-      element("b", money(exposure == null ? null : jump * exposure)),
+      element("b", money(book.at_jump)),
       range && withTitle(element("small", ` 95% likely ${range}`), "The 95% range, for a sudden jump"),
     ],
     [

@@ -9,14 +9,13 @@ function hedgeCell(book) {
   );
 }
 
-/** The column of what a holding or a book would make at a market jump. `rangeOf` gives a row's range. */
-function atJumpColumn(rangeOf) {
-  const jump = data.positions.market_jump;
+/** The column of what a holding or a book would make at a market jump. */
+function atJumpColumn() {
   return {
-    title: `If ${data.setup.market} jumps ${percent(jump)}`,
+    title: `If ${data.setup.market} jumps ${percent(data.positions.market_jump)}`,
     note: "95% range",
-    rank: (row) => row.exposure && jump * row.exposure,
-    cell: (row) => [money(row.exposure == null ? null : jump * row.exposure), under(rangeText(rangeOf(row)))],
+    rank: (row) => row.at_jump,
+    cell: (row) => [money(row.at_jump), under(rangeText(row))],
   };
 }
 
@@ -53,7 +52,7 @@ class PositionView {
         cell: (book) => [gain(book.day_profit), under(limitNote(book))],
       },
       { ...numberColumn("Gross", (book) => book.gross, unsigned), kind: "wide-only" },
-      atJumpColumn(bookRange),
+      atJumpColumn(),
       { title: "Hedge now", rank: (book) => book.exposure, cell: hedgeCell },
     ];
     this.books.show({ columns, rows, chosen: (book) => book === shown });
@@ -92,7 +91,7 @@ class PositionView {
         cell: (row) => [money(row.exposure), row.beta != null && under(`beta ${fixed(row.beta)}`)],
         total: money(exposure),
       },
-      { ...atJumpColumn((row) => row), total: atJumpColumn(bookRange).cell(book) },
+      { ...atJumpColumn(), total: atJumpColumn().cell(book) },
     ];
     const hedge = holdings.length && hedgeText(book);
     const facts = [

@@ -6,7 +6,6 @@ const data = { problems: [] };
 /** Of those that stand. The summary's count may be a few seconds old, and the list may have lost its oldest. */
 const eventCount = (type) =>
   Math.max((data.summary.events[type] ?? 0) - (data.summary.retracted[type] ?? 0), data[type].length);
-const ofFirstMarket = (event) => !event.market;
 const isArmed = () => data.timeline.bars.sd.some((sd) => sd != null);
 const latestBar = () => data.timeline?.bars.end.at(-1);
 

@@ -62,7 +62,7 @@ def test_a_phones_first_screen_gives_the_three_answers(visit, report):
     page = tab.page
     expect(page.locator("#trust")).to_contain_text("Not live: these prices end on 15 Jan 2025, 16:00")
     expect(page.locator("#lead")).to_contain_text(re.compile(r"CriticalSPY -1\.[45].*15 Jan, 11:31"))
-    expect(page.locator("#stake")).to_contain_text(re.compile(r"on the day.*left out: TYPO.*Sell 1\.8m SPY"))
+    expect(page.locator("#stake")).to_contain_text(re.compile(r"day.*left out: TYPO.*Sell 1\.8m SPY", re.S))
     box = page.locator("#stake").bounding_box()
     assert box["y"] + box["height"] < 664
     assert not re.search(r"\b(sd|beta|threshold|variance|bars?)\b", page.inner_text(".answers"))
@@ -93,13 +93,12 @@ def test_a_bad_print_is_shown_as_retracted_and_is_neither_drawn_nor_counted(visi
     expect(page.locator(f"{OPEN} .verdict")).to_contain_text("Retracted at 11:22")
     expect(page.locator(".tile", has_text="Market jumps")).to_contain_text("21 down, 1 up")
     expect(tab.column("event-table", 1)).to_have_text(["15 Jan 2025, 11:31", "13 Jan 2025, 12:51"])
+    assert monitor.alerts.counts == {"critical": 3, "warning": 3, "info": 1}
+    expect(page.locator("#quality-facts")).to_contain_text("3 critical, 2 warnings, 0 notes; 1 retracted")
+    # This print only warned. One that had paged would not count either.
+    page.evaluate("data.alerts.find((alert) => alert.retracted).severity = 'critical'")
     tab.choose("alert-lists", "Critical")
-    assert "Retracted" not in page.inner_text("#alert-list")
-    standing = page.locator("#alert-list tbody tr").count()
-    assert standing == monitor.alerts.counts["critical"] - 1
-    expect(page.locator("#quality-facts")).to_contain_text(
-        re.compile(f"Alerts{standing} critical.*; 1 retracted")
-    )
+    expect(page.locator("#alert-list .badge")).to_have_text(["Critical"] * 3)
     tab.open("Market").choose("ranges", "All")
     for chart in ("price-chart", "return-chart"):
         assert np.abs(tab.pixels(chart, "down") - DESK["bad_print"] / BARS).min() > 0.05
@@ -256,7 +255,9 @@ def test_an_alerts_parts_still_add_up_after_the_book_has_changed(visit, tmp_path
     page.click(f"{OPEN} button.alert")
     expect(page.locator("#share-list > div > :first-child")).to_have_text([HELD, "THIN", "Book"])
     *parts, total = figures(page.locator("#share-list"))
-    assert total == pytest.approx(sum(parts), rel=0.01) and total == pytest.approx(21_900, rel=0.03)
+    # The alert is of the five minutes to the rise.
+    first, last = desk_bars(DESK["rise"] - 5, DESK["rise"] + 1).price.reshape(-1, 3)[[0, -1], 1:]
+    assert [total, sum(parts)] == pytest.approx([(last / first - 1) @ [1e6, -4e5]] * 2, rel=0.01)
     expect(page.locator("#share-note")).to_contain_text("with the positions held then")
     expect(page.locator("#position-table tbody td:first-child")).to_have_text(["SPY"])
 
@@ -287,7 +288,7 @@ def test_a_date_and_a_search_find_an_alert_an_event_and_a_holding(visit, report)
     tab = visit(report)
     page = tab.page
     page.fill("#alert-date", "2025-01-13")
-    expect(page.locator(OPEN)).to_contain_text(re.compile(r"\+1\.21%.*13 Jan 2025, 12:51"))
+    expect(page.locator(OPEN)).to_contain_text(re.compile(r"13 Jan 2025, 12:51.*\+1\.21%"))
     expect(page.locator("#glance-shown")).to_contain_text("13 Jan 2025")
     page.fill("#alert-date", "")
     page.fill("#alert-search", "spy 14 jan 11:21")

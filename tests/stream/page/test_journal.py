@@ -10,6 +10,8 @@ from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.state.codec import decode, encode
 from jumpwatch.stream.times import DAY, format_time
 from tests.stream.events.sketches import add_event, add_rows
+from tests.stream.page.support import feed, make_monitor
+from tests.support import bar_ticks
 
 START = 20_000 * DAY
 
@@ -91,17 +93,37 @@ def test_a_restored_journal_carries_on_and_its_state_is_a_copy(days):
     assert encode(second.get_state()) == encode(first.get_state())
 
 
-def test_a_state_from_before_bars_were_corrected_loses_its_retracted_prints():
-    out = Output(bars=[MarketBar(START + at * DAY, 100.0, 0.01, 1e-3, 5e-3, np.nan) for at in range(3)])
-    for at, more in enumerate([{}, {"stated": True}]):
+def test_a_state_from_before_bars_were_corrected_loses_its_false_prints_and_no_true_price():
+    """Retracted are a false print, a move that began at it, and a gap that was stated."""
+    prices = [100.0, 90.0, 100.0, 100.1, 50.0, 100.0]
+    out = Output(
+        bars=[MarketBar(START + at * DAY, p, 0.01, 1e-3, 5e-3, np.nan) for at, p in enumerate(prices)]
+    )
+    for at, more in {1: {}, 2: {}, 4: {"stated": True}}.items():
         fields = {"retracts": "gone", "event_type": "market_move", "event_ts": format_time(START + at * DAY)}
         add_event(out, "retraction", START + (at + 1) * DAY, "SPY", **fields, **more)
     state, restored = journal_of([out]).get_state(), Journal(Settings())
     restored.set_state(state)
-    assert restored.bars.read()["price"].tolist() == [100.0] * 3
-    del state["bars_are_corrected"]
+    assert restored.true_bars()["price"].tolist() == prices
+    del state["false_bars"]
     restored.set_state(state)
-    np.testing.assert_array_equal(restored.bars.read()["price"], [np.nan, 100, 100])
+    restored.set_state(restored.get_state())
+    np.testing.assert_array_equal(restored.true_bars()["price"], [100, np.nan, *prices[2:]])
+
+
+@pytest.mark.parametrize("false_symbol", ["SPY", "OIL"])
+def test_a_false_print_costs_the_history_no_true_price_even_beside_a_real_fall(false_symbol):
+    """A false rise of either market, and SPY falls for good two bars later."""
+    returns = np.random.default_rng(0).normal(0, 3e-4, (320, 2))
+    returns[302, 0] = -0.01
+    true = 100 * np.exp(returns.cumsum(axis=0))
+    printed, column = true.copy(), ["SPY", "OIL"].index(false_symbol)
+    printed[300, column] *= 1.08
+    true[300, column] = np.nan
+    with make_monitor(vix=None, other_markets=["OIL"]) as monitor:
+        feed(monitor, bar_ticks(printed, ["SPY", "OIL"]))
+        assert monitor.event_counts["retraction"]
+        np.testing.assert_array_equal(monitor.journal.true_bars()["price"], true[:, 0])
 
 
 def test_line_breaks_in_a_symbol_survive_a_checkpoint():

@@ -7,12 +7,13 @@ from datetime import date
 import numpy as np
 import pytest
 
+from jumpwatch.stream.alerts.book_wording import hedge_trades
 from jumpwatch.stream.engine.output import Output, estimate_rows
 from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.events import TYPES
 from jumpwatch.stream.times import DAY, MINUTE, format_time, parse_time
 from tests.stream.events.sketches import add_event, add_rows
-from tests.stream.page.support import feed, make_monitor, report_url
+from tests.stream.page.support import feed, figures, make_monitor, report_url
 from tests.support import bar_ends, bar_ticks
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -106,9 +107,10 @@ def test_a_jump_with_a_beta_break_does_not_say_that_all_were_in_line(visit, repo
     expect(detail).to_have_text("Beta break:OWN \N{MINUS SIGN}3.00% (expected +1.00%)")
 
 
-def test_a_stale_book_has_no_range_and_an_unpriced_one_no_profit(visit, report):
+def test_a_stale_books_range_has_a_width_and_an_unpriced_book_has_no_profit(visit, report):
     tab = visit(f"{report}#positions")
-    expect(cells(tab.page, "book-table", "stale").nth(3)).to_have_text(re.compile(r"^\N{MINUS SIGN}[\d.]+k$"))
+    profit, low, high = figures(cells(tab.page, "book-table", "stale").nth(3))
+    assert low < profit < high and profit == pytest.approx(-1e4, rel=0.05)
     expect(cells(tab.page, "book-table", "typo").nth(1)).to_have_text(DASH)
     tab.choose("book-table", "typo")
     expect(tab.page.locator("#position-table tfoot td").nth(2)).to_have_text(DASH)
@@ -128,6 +130,17 @@ def test_a_true_price_stays_although_a_move_at_its_bar_was_retracted(visit, repo
     page = visit(f"{report}#at={format_time(ENDS[200])}").page
     page.locator("#glance-chart .u-over").hover()
     expect(page.locator("#glance-chart .tip")).to_contain_text(re.compile(r"15 Jan 2025, 13:15SPY \d"))
+
+
+def test_money_and_units_are_written_as_in_the_alerts(visit, report):
+    amounts = [1_250_000, 1_350_000, 1_150_000, 100_500, 101_500, 2.5, 999_800, 99_960, 12_345.6, 7.5e9]
+    counts = [1.0, 1.04, 2.0, 2.44, 0.5, 9.99, 10.5, 11.5, 3100.2, 12_345.6]
+    books = [
+        {"hedge": -amount, "hedge_units": -count, "hedge_unit": "contracts"}
+        for amount, count in zip(amounts, counts, strict=True)
+    ]
+    shown = visit(report).page.evaluate("(books) => books.map(hedgeText)", books)
+    assert shown == [hedge_trades(book, "SPY")[0] for book in books]
 
 
 def test_data_quality_names_dropped_symbols_and_says_where_a_list_is_cut(visit, report):
@@ -157,9 +170,9 @@ def test_after_hours_the_day_runs_from_the_close_before_and_extended_bars_count(
 
 def test_a_month_is_a_calendar_month_and_a_cut_list_of_sessions_says_so(visit, tmp_path, monkeypatch):
     monkeypatch.setitem(TYPES, "session_summary", replace(TYPES["session_summary"], kept=30))
-    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 1e-3, (6 * 100, 1)).cumsum(axis=0))
-    monitor = make_monitor(vix=None, interval="4h", calendar="24/7")
-    feed(monitor, bar_ticks(prices, ["SPY"], "4h", "24/7", date(2025, 1, 1)))
+    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 1e-3, (24 * 100, 1)).cumsum(axis=0))
+    monitor = make_monitor(vix=None, interval="1h", calendar="24/7")
+    feed(monitor, bar_ticks(prices, ["SPY"], "1h", "24/7", date(2025, 1, 1)))
     tab = visit(report_url(tmp_path, monitor) + "#market")
     for name, first in (("1M", "11 Mar"), ("3M", "11 Jan")):
         tab.choose("ranges", name)
