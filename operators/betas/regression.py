@@ -17,7 +17,7 @@ from .hedge import hedge_betas
 from .same_day import day_mask, read_returns, same_day_sample
 from .sample import JumpSample
 from .score import one_event_scores
-from .simulation import Simulated, constant_beta_test, estimation_errors, half_width, sup_test
+from .simulation import Shocks, Simulated, constant_beta_test, estimation_errors, half_width, sup_test
 
 Region = str | ArrayLike
 _MOST_LINES = 30
@@ -121,7 +121,7 @@ class JumpRegression:
             raise ValueError("a sup test needs one region or more, and no jump may lie in two of them")
         rng = self._rng(2)
         fits = (weighted_fit(self._sample.select(mask), self._corrected) for mask in masks)
-        joint = sup_test([constant_beta_test(fit, self._draws, rng) for fit in fits])
+        joint = sup_test([self._simulate_test(fit, rng) for fit in fits])
         return self._report("Sup test", "each region has one beta", joint, asset)
 
     def region(self, region: Region) -> "JumpRegression":
@@ -166,11 +166,15 @@ class JumpRegression:
 
     @cached_property
     def _test(self) -> Simulated:
-        return constant_beta_test(self._fit, self._draws, self._rng(0))
+        return self._simulate_test(self._fit, self._rng(0))
 
     @cached_property
     def _errors(self) -> Floats:
-        return estimation_errors(self._fit, self._window, self._draws, self._rng(1), self._corrected)
+        terms = Shocks(self._sample, self._draws, self._rng(1)).for_errors(self._window, self._corrected)
+        return estimation_errors(self._fit, terms, self._window, self._corrected)
+
+    def _simulate_test(self, fit: Fit, rng: np.random.Generator) -> Simulated:
+        return constant_beta_test(fit, Shocks(fit.sample, self._draws, rng).for_test())
 
     def _rng(self, purpose: int) -> np.random.Generator:
         """A stream for each simulation, so that the order in which results are read changes nothing."""

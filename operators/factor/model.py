@@ -147,7 +147,7 @@ class JumpFactorModel(Stateful):
             ledger.per_symbol("loadings", width, (2, self.components)),
             ledger.per_symbol("idiosyncratic", width, (2,)),
         )
-        return [JumpRecord._make(row) for row in zip(*fields, strict=True)][-latest:]
+        return [JumpRecord._make(row) for row in zip(*(field[-latest:] for field in fields), strict=True)]
 
 
 def _simulation(draws: int, seed: Seed) -> tuple[int, np.random.Generator]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, widened
+from ..core.arrays import Bools, Floats, Ints, widened
 from ..core.bipower import bipower_per_bar
 
 # An asset needs a return in this share of each window's usable bars.
@@ -109,9 +109,9 @@ def record_jump(
     return JumpRecord(scale, market_move, market_variance, *(_spread(part, present) for part in per_asset))
 
 
-def expected_bars(scale: int) -> Floats:
+def expected_bars(scale: int | Ints) -> Floats:
     """How much of a jump's bars lies before and after it, on average (4.20)."""
-    return np.array([0.5, scale - 0.5])
+    return np.multiply.outer(scale, [0.0, 1.0]) + np.array([0.5, -0.5])
 
 
 def principal_axes(values: Floats, variances: Floats | None) -> Floats:

@@ -46,7 +46,7 @@ def measure_risk(pair: Sequence[JumpRecord], level: float, draws: int, rng: np.r
     value = max(float(squares.mean() - noise), 0.0)
 
     sampling = (np.mean(squares**2) - value**2) / assets
-    market = draw_bars(later.scale, draws, rng) @ later.market_variance / later.market_move**2
+    market = later.market_variance @ draw_bars(later.scale, draws, rng) / later.market_move**2
     errors = np.sqrt(max(sampling, 0.0) + 4 * value**2 * market) * rng.standard_normal(draws)
     # Theorem 5(b) prints the 1 - alpha/2 quantile, which for an absolute value is too wide.
     margin = float(np.quantile(np.abs(errors), level))

@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from ..core.arrays import Floats, Ints
+from ..core.draws import StoredDraws
 from .preaveraging import weight, window_weights
 from .regression import Loss, regress
 from .steps import Singles
@@ -21,6 +22,7 @@ from .steps import Singles
 _BATCH = 64
 _ERRORS_HELD = 1 << 21
 _HALVINGS = 10
+_ROWS = 8
 # Neighbouring windows share all but one return, so a few of them do for the integral in equation (21).
 _WINDOWS_DRAWN = 11
 
@@ -44,7 +46,9 @@ def simulate_errors(
     batches = []
     for components in _draw(len(sizes), window, draws, seed):
         errors = np.zeros((len(spread), len(losses), components.shape[-1]), dtype=np.float32)
-        _solve(components / shape.astype(np.float32)[:, None], roots, weights, quantiles, rising, errors)
+        if window is not None:
+            components /= shape.astype(np.float32)[:, None]
+        _solve(components, roots, weights, quantiles, rising, errors)
         batches.append(errors)
     return np.concatenate(batches, axis=-1).transpose(1, 2, 0) * spread
 
@@ -64,7 +68,11 @@ def error_bounds(
 
 def interval_offsets(errors: Floats, level: float) -> Floats:
     """The ends of an interval less its estimate, from errors whose last axis but one is the draws."""
-    return -np.quantile(errors, [(1 + level) / 2, (1 - level) / 2], axis=-2, method="weibull")
+    # Weibull's quantiles. One sort is several times as fast as `np.quantile`.
+    ordered, count = np.moveaxis(np.sort(errors, axis=-2), -2, 0), errors.shape[-2]
+    places = np.clip(np.array([1 + level, 1 - level]) / 2 * (count + 1) - 1, 0, count - 1)
+    lower, upper = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    return -(lower + ((upper - lower).T * (places % 1)).T)
 
 
 def simulate_joint_errors(
@@ -122,16 +130,18 @@ def _loadings(window: int) -> Floats:
 
 def _draw(jumps: int, window: int | None, draws: int, seed: int) -> Iterator[Singles]:
     """Batches of components, in shape (components, jumps, windows, draws)."""
-    generator = np.random.default_rng(seed)
+    generator = StoredDraws(seed)
     for start in range(0, draws, _BATCH):
         count = min(_BATCH, draws - start)
         if window is None:
-            moment = generator.random((jumps, 1, count), dtype=np.float32)
-            shocks = generator.standard_normal((2, jumps, 1, count), dtype=np.float32)
-            yield shocks * np.sqrt(np.stack([moment, 1 - moment]))
+            moment = generator.random((jumps, 1, count))
+            shocks = generator.standard_normal((2, jumps, 1, count))
+            shocks[0] *= np.sqrt(moment)
+            shocks[1] *= np.sqrt(1 - moment)
+            yield shocks
         else:
             factors = _factors(window)
-            shocks = generator.standard_normal((4, jumps, factors.shape[1], count), dtype=np.float32)
+            shocks = generator.standard_normal((4, jumps, factors.shape[1], count))
             yield factors[:, None] @ shocks
 
 
@@ -182,7 +192,17 @@ def _weighted_quantiles(ratios: Singles, weights: Singles, share: float, found: 
     places, below = np.zeros(draws, dtype=np.float32), np.zeros(draws, dtype=np.float32)
     stride, nothing = np.float32(0.5), np.float32(0)
     for _ in range(_HALVINGS):
-        for row in range(len(weights)):
+        # Several rows a pass, so that a draw's sum stays in a register.
+        whole = len(weights) - len(weights) % _ROWS
+        for first in range(0, whole, _ROWS):
+            rows, masses = ratios[first : first + _ROWS], weights[first : first + _ROWS]
+            for draw in range(draws):
+                total, limit = below[draw], found[draw]
+                for row in range(_ROWS):
+                    mass = masses[row]
+                    total += mass if rows[row, draw] <= limit else nothing
+                below[draw] = total
+        for row in range(whole, len(weights)):
             mass = weights[row]
             for draw in range(draws):
                 below[draw] += mass if ratios[row, draw] <= found[draw] else nothing

@@ -5,13 +5,16 @@ import numpy as np
 from ....operators.betas.fit import weighted_fit
 from ....operators.betas.sample import JumpSample
 from ....operators.betas.simulation import (
+    Shocks,
     Simulated,
     constant_beta_test,
     estimation_errors,
     half_width,
+    of_region,
     sup_test,
 )
-from ....operators.core.arrays import Ints, ratio
+from ....operators.core.arrays import Floats, Ints, ratio
+from ....operators.core.draws import StoredDraws
 from ...engine.output import Job, Output, Row, estimate_rows
 from ...events.research import Inference
 from ..rows import jump_beta_rows
@@ -26,25 +29,28 @@ def run(job: Job, out: Output) -> None:
     payload = job.payload
     sample, symbols = JumpSample(**payload["sample"]), payload["symbols"]
     step = max(_CELLS // payload["draws"], 1)
+    # Every block of assets gets the same draws, so that a symbol's results ignore its column.
+    shocks = Shocks(sample, payload["draws"], StoredDraws(job.seed))
+    terms = shocks.for_test(), shocks.for_errors(payload["window"], payload["corrected"])
     rows = []
     for start in range(0, len(symbols), step):
         block = slice(start, start + step)
-        rows += _infer(job, sample.of_assets(block), symbols[block])
+        rows += _infer(job, sample.of_assets(block), symbols[block], *terms)
     out.emit_rows(
         Inference(source=KIND, rows=mark_stale(rows, payload["stale"]), draws=payload["draws"]), job.ts
     )
 
 
-def _infer(job: Job, sample: JumpSample, symbols: list[str]) -> list[Row]:
-    draws, window, corrected = (job.payload[name] for name in ("draws", "window", "corrected"))
-    # Every block of assets gets the same draws, so that a symbol's results ignore its column.
-    rng = np.random.default_rng(job.seed)
+def _infer(
+    job: Job, sample: JumpSample, symbols: list[str], for_test: Floats, for_errors: Floats
+) -> list[Row]:
+    window, corrected = job.payload["window"], job.payload["corrected"]
     rows: list[Row] = []
     families: dict[str, list[tuple[Simulated, Ints]]] = {"direction": [], "period": []}
     for region, jumps in job.payload["regions"].items():
         fit = weighted_fit(sample.select(jumps), corrected)
-        test = constant_beta_test(fit, draws, rng)
-        half = half_width(estimation_errors(fit, window, draws, rng, corrected), 0.95)
+        test = constant_beta_test(fit, of_region(for_test, jumps))
+        half = half_width(estimation_errors(fit, of_region(for_errors, jumps), window, corrected), 0.95)
         constant, varying = (fit.betas.value - half, fit.betas.value + half), fit.jackknife().half_width()
         rows += jump_beta_rows(
             symbols, "jump_beta", fit.betas, varying, region, constant, p_value=test.p_value
