@@ -2,10 +2,10 @@
 
 import difflib
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
@@ -160,7 +160,7 @@ class Calendar:
     def trading_days(self, first: int, last: int) -> list[TradingDay]:
         """The same sessions, with their regular periods told from their extended hours."""
         since, until = to_datetime(first).date(), to_datetime(last).date()
-        listed = _listed_around(self.name, since - _MARGIN, until + _MARGIN)
+        listed = _listed(self.name, since - _MARGIN, until + _MARGIN)
         found: list[TradingDay] = []
         for day in sorted((listed.keys() | self._extra_days.keys()) - self._closed_days):
             if not since - _MARGIN <= day <= until:
@@ -245,10 +245,15 @@ def _code(name: str) -> str:
 
 
 @cache
-def _exchange(name: str) -> Any:
+def _exchange(name: str, years: tuple[int, int] | None = None) -> Any:
+    """The calendar from the first to the last of `years`, or else from 20 years ago to a year ahead."""
     import exchange_calendars
 
-    return exchange_calendars.get_calendar(name, start="2025-01-01", end="2025-12-31")
+    if years is None:
+        return exchange_calendars.get_calendar(name)
+    (begins, ends), first, last = _bounds(name), date(years[0], 1, 1), date(years[1], 12, 31)
+    first, last = max(first, begins or first), min(last, ends or last)
+    return exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
 
 
 def _bounds(name: str) -> tuple[date | None, date | None]:
@@ -272,19 +277,7 @@ def _usual_hours(name: str, zone: ZoneInfo) -> Periods:
     return year.most_common(1)[0][0]
 
 
-_spans: defaultdict[str, set[tuple[date, date]]] = defaultdict(set)
-
-
-def _listed_around(name: str, first: date, last: date) -> dict[date, _Listed]:
-    """The exchange's sessions over these days at least."""
-    # Reading any span, however short, would hold up ticks for 0.2 s, so one that was read serves again.
-    known = (span for span in tuple(_spans[name]) if span[0] <= first and last <= span[1])
-    span = next(known, (first, last))
-    _spans[name].add(span)
-    return _listed(name, *span)
-
-
-@cache
+@lru_cache(maxsize=16)
 def _listed(name: str, first: date, last: date) -> dict[date, _Listed]:
     """The exchange's own sessions."""
     if name == ALWAYS_OPEN:
@@ -301,15 +294,17 @@ def _listed(name: str, first: date, last: date) -> dict[date, _Listed]:
 
 
 def _read_table(name: str, first: date, last: date) -> dict[date, _Listed]:
-    import exchange_calendars
-    from exchange_calendars.errors import NoSessionsError
+    if first > last:
+        return {}
+    # Making a calendar holds up ticks for 0.2 s whatever its span, so few are made.
+    table = _exchange(name)
+    if not table.default_start().date() <= first <= last <= table.default_end().date():
+        table = _exchange(name, (first.year // 10 * 10, last.year // 10 * 10 + 9))
+    return {day: listed for day, listed in _sessions(table).items() if first <= day <= last}
 
-    if first >= last:
-        return {}
-    try:
-        table = exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
-    except NoSessionsError:
-        return {}
+
+@cache
+def _sessions(table: Any) -> dict[date, _Listed]:
     early = set(table.early_closes.date)
     columns = (table.opens_nanos, table.break_starts_nanos, table.break_ends_nanos, table.closes_nanos)
     return {

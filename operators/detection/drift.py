@@ -1,6 +1,9 @@
 """Detection of drift in the threshold's calibration."""
 
 import math
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from typing import TYPE_CHECKING
 
 from ..core.state import State, Stateful
@@ -44,11 +47,9 @@ class DriftWatch(Stateful):
         return bool(adwin.drift_detected)
 
     def prepare(self) -> "ADWIN":
-        """Build the detector now. The first time, that imports river, which is slow."""
+        """Build the detector now. The first time, that imports river."""
         if self._adwin is None:
-            from river.drift import ADWIN
-
-            self._adwin = ADWIN()
+            self._adwin = _import_adwin()()
             for size in self._sizes:
                 self._adwin.update(size)
         return self._adwin
@@ -56,3 +57,17 @@ class DriftWatch(Stateful):
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._adwin = None
+
+
+@cache
+def _import_adwin() -> "type[ADWIN]":
+    """Load ADWIN's module alone. Its package imports scipy.stats for another detector, which takes 0.6 s."""
+    package = find_spec("river.drift")
+    spec = package and PathFinder.find_spec("river.drift.adwin", package.submodule_search_locations)
+    if not spec or not spec.loader:
+        from river.drift import ADWIN
+
+        return ADWIN
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.ADWIN

@@ -129,3 +129,12 @@ def test_days_that_were_read_once_are_not_asked_of_the_exchange_again(monkeypatc
     assert calendar.period_at(opens + 1) == (opens, closes)
     assert calendar.period_at(parse_time("2012-06-05T10:00:00Z")) is None  # the Diamond Jubilee
     assert not asked
+
+
+@pytest.mark.parametrize("span", [("1999-12-20", "2000-01-20"), ("2025-06-25", "2025-07-10")])
+def test_sessions_are_the_exchanges_own_before_and_within_the_years_first_read(span):
+    import exchange_calendars
+
+    table = exchange_calendars.get_calendar("XNYS", *span)
+    found = Calendar("XNYS").sessions(*(parse_time(f"{day}T00:00:00Z") for day in span))
+    assert [period for _, (period,) in found] == list(zip(table.opens_nanos, table.closes_nanos, strict=True))
