@@ -10,6 +10,8 @@ from ..events import Event, rank
 from ..files import write_whole
 from ..times import parse_time
 
+_BUFFER = 1 << 16
+
 
 def event_order(event: Event) -> tuple[int, int, str, str]:
     """A key that sorts events by time, and those of one time as their story runs."""
@@ -22,13 +24,15 @@ class SortedLog:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._spool = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115
-        self._index: list[tuple[int, int, str, str, int]] = []
+        self._spool = tempfile.TemporaryFile(buffering=_BUFFER, dir=path.parent)  # noqa: SIM115
+        self._index: list[tuple[int, int, str, str, int, int]] = []
+        self._size = 0
 
     def write(self, events: Iterable[Event]) -> None:
         for event in events:
-            self._index.append((*event_order(event), self._spool.tell()))
-            self._spool.write(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE))
+            length = self._spool.write(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE))
+            self._index.append((*event_order(event), self._size, length))
+            self._size += length
 
     def commit(self, append: bool) -> None:
         """Replace the file; with `append`, keep what it holds and add only what is new."""
@@ -45,7 +49,7 @@ class SortedLog:
                     if line.endswith(b"\n"):  # A live run that was killed may have left half a line.
                         earlier.add(orjson.loads(line)["id"])
                         yield line
-        for *_, identity, offset in sorted(self._index):
+        for *_, identity, offset, length in sorted(self._index):
             if identity not in earlier:
                 self._spool.seek(offset)
-                yield self._spool.readline()
+                yield self._spool.read(length)
