@@ -20,6 +20,7 @@ def main():
     parser.add_argument("--tape", type=Path, help="us100_5min.parquet, if the tests would not find it")
     rounds = "runs of each side in `live`, `feeds`, `bars` and `release`; the cheapest counts"
     parser.add_argument("--rounds", type=int, default=1, choices=range(1, 10), metavar="N", help=rounds)
+    parser.add_argument("--years", type=int, default=3, choices=(1, 2, 3), help="simulated by `memory`")
     bars = parser.add_argument_group("the cases `bars` and `release`")
     bars.add_argument("--bars", type=Path, nargs="+", metavar="FILE", help="default: the three with targets")
     bars.add_argument("--revision", default="a7d9e8d", help="the git revision to compare with (%(default)s)")

@@ -16,7 +16,7 @@ from jumpwatch.stream.times import DAY
 from .bench import COLLECTOR_THRESHOLDS, SETTINGS, SYMBOLS, market
 from .measure import apart, resident
 
-TITLE = "Memory over three years"
+TITLE = "Memory over years"
 _MONTH, _QUARTER = 21, 63
 # A tick every 10 seconds keeps every operator at work. A year has 50 market and 50 volatility jumps.
 _CYCLE = {"days": 20, "step": "10s", "jumps": 0.2, "volatility_jumps": 0.2}
@@ -24,7 +24,7 @@ _FLAT = 1.05
 
 
 def measure(bench, report):
-    rows = bench.once(_three_years)[1]
+    rows = bench.once(_all_years)[1]
     report.note(
         f"{SYMBOLS} symbols, with a tick every {_CYCLE['step']}; {_CYCLE['days']} sessions, repeated."
     )
@@ -33,17 +33,19 @@ def measure(bench, report):
         [[days, f"{ticks:,}", *(f"{value:.0f}" for value in rest)] for days, ticks, *rest in rows],
     )
     totals = [own + worker for _, _, own, worker, _ in rows]
-    report.check("the third year's peak over the second's", max(totals[8:]) / max(totals[4:8]), high=_FLAT)
+    if len(totals) > 8:
+        growth = max(totals[8:]) / max(totals[4:8])
+        report.check("the third year's peak over the second's", growth, high=_FLAT)
     report.check("the most megabytes", max(totals), high=900)
 
 
 def full_state(bench):
     """A state folder with at least a year behind it."""
-    return (bench.once(_three_years) if bench.has(_three_years) else _years(bench, 1))[0]
+    return (bench.once(_all_years) if bench.has(_all_years) else _years(bench, 1))[0]
 
 
-def _three_years(bench):
-    return _years(bench, 3)
+def _all_years(bench):
+    return _years(bench, bench.options.years)
 
 
 def _years(bench, years):
