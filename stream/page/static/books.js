@@ -77,7 +77,7 @@ function hedgeStory(event) {
 /** The highest limit that has been passed today, or else the first. */
 function limitNote({ loss_limits: limits, limits_passed: passed }) {
   if (passed.length) return element("b.down", `passed its loss limit of ${unsigned(passed.at(-1))}`);
-  return limits.length ? `loss limit ${unsigned(limits[0])}` : null;
+  return limits.length ? `loss limit of ${unsigned(limits[0])}` : null;
 }
 
 const hasBook = ({ holdings, day_profit: profit, books }) => holdings.length > 0 || Boolean(profit) || books.length > 0;
@@ -97,7 +97,7 @@ function bookDoubts({ holdings, left_out: leftOut, unusable }) {
   return [
     ...Object.entries(BAD_FILES).map(([kind, [, text]]) => data.problems.some((each) => each.kind === kind) && text),
     ...unpriced,
-    leftOut && unpriced.some(Boolean) && `${unsigned(leftOut)} is left out.`,
+    leftOut && unpriced.some(Boolean) && `In all, ${unsigned(leftOut)} is left out.`,
     unused.length && `The hedge cannot use ${unused.join(", ")}.`,
   ]
     .filter(Boolean)

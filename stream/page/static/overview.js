@@ -101,7 +101,8 @@ function showStake() {
   const limit = limitNote(book);
   patch(
     byId("stake-profit"),
-    element("p.figure", gain(book.day_profit), element("small", ` ${currency} ${profitPeriod()}`, limit && [" · ", limit])),
+    element("p.figure", gain(book.day_profit), element("small", ` ${currency} ${profitPeriod()}`)),
+    limit && element("p.muted.limit", books.length ? "The total " : "The book ", !book.limits_passed.length && "has a ", limit),
     books.length > 0 && bookChips(books),
   );
   const legs = holdings.length ? hedgeLegs(book) : [];
@@ -112,7 +113,7 @@ function showStake() {
     [
       `If ${setup.market} drops ${percent(-jump)}`,
       element("b", money(book.at_jump)),
-      range && withTitle(element("small", ` 95% likely ${range}`), "The 95% range, for a sudden jump"),
+      range && withTitle(element("small", ` 95%: ${range}`), "The 95% range, for a sudden jump"),
     ],
     [
       "Hedge now",

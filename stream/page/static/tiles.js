@@ -43,7 +43,7 @@ function otherMarketTile({ symbol, price: level, threshold }) {
   const since = silentSince(symbol, level != null);
   if (since) return tile(symbol, DASH, `No price since ${data.clock.moment(since)}`, "warn");
   const quiet = threshold == null ? "Warming up" : `No jump so far; it takes ±${percent(threshold, 2)}`;
-  const note = latest ? `Latest: ${move(latest.size)} · ${data.clock.moment(latest.time)}` : quiet;
+  const note = latest ? `Latest ${latest.horizon ? "large move" : "jump"}: ${move(latest.size)} · ${data.clock.moment(latest.time)}` : quiet;
   return tile(symbol, level == null ? DASH : price(level), note);
 }
 
