@@ -121,7 +121,8 @@ class Journal(Stateful):
 
     def counts_by_list(self, counts: Mapping[str, int]) -> dict[str, int]:
         """`counts` of all events by type, with those of `other_markets` moved to the list that holds them."""
-        moved = dict(counts)
+        # A retraction is listed only if its event was.
+        moved = {**counts, "retraction": sum(self.retracted.values())}
         for own in self.other_counts.values():
             for kind, count in own.items():
                 if kind not in _SHARED:

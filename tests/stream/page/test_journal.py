@@ -126,6 +126,17 @@ def test_a_false_print_costs_the_history_no_true_price_even_beside_a_real_fall(f
         np.testing.assert_array_equal(monitor.journal.true_bars()["price"], true[:, 0])
 
 
+def test_the_retraction_of_an_event_that_is_not_listed_is_not_counted():
+    out = Output()
+    for kind in ("market_jump", "exclusion"):
+        fields = {"retracts": kind, "event_type": kind, "event_ts": format_time(START)}
+        add_event(out, "retraction", START + DAY, "OIL", **fields)
+        out.events[-1]["market"] = "OIL"
+    journal = journal_of([out])
+    listed = orjson.loads(journal.events["retraction"].read())
+    assert journal.counts_by_list({"retraction": 2})["retraction"] == len(listed) == 1
+
+
 def test_line_breaks_in_a_symbol_survive_a_checkpoint():
     out, symbol = Output(), "a\nb\r\x0b\x85\u2028"
     add_event(out, "beta_break", START, symbol)
