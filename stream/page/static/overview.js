@@ -59,12 +59,12 @@ function showLead() {
   const count = current.length
     ? `${counted(current.length, "alert")} in ${period}${critical ? `, ${whole(critical)} critical` : ""}`
     : `No alert stands in ${period}.${lead ? " The latest before:" : ""}`;
-  const when = lead && element("small", ` ${data.clock.day(lead.time)}, ${data.clock.hour(lead.time)}`);
+  const when = lead && element("small", `${data.clock.day(lead.time)}, ${data.clock.hour(lead.time)}`);
   patch(
     byId("lead"),
     element("p.muted", count),
     lead &&
-      button("lead", [alertBadge(lead), element("span", element("b", withoutTime(lead)), when)], () =>
+      button("lead", [alertBadge(lead), element("span", element("b", withoutTime(lead)), " ", when)], () =>
         views.alerts.reveal(lead),
       ),
   );
