@@ -62,7 +62,7 @@ nav:
       - stress.md
       - actions.md
       - markets.md
-      - page.md
+      - dashboard.md
       - hours.md
   - For an operator:
       - guides/operator.md
