@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from ..core import ring
-from ..core.arrays import Floats, ratio, widened
+from ..core.arrays import Floats, contiguous, ratio, widened
 from ..core.state import Stateful
 from .fit import Betas
 
@@ -35,6 +35,10 @@ def _add_bar(sums: Floats, market: float, market_sd: float, assets: Floats, sd: 
 def _add_bars(sums: Floats, market: Floats, market_sd: Floats, assets: Floats, sd: Floats) -> None:
     for bar in range(len(market)):
         _add_bar(sums, market[bar], market_sd[bar], assets[bar], sd[bar])
+
+
+def _slope(sums: Floats) -> Floats:
+    return ratio(sums[2], np.where(sums[0] >= MIN_BARS, sums[1], 0.0))
 
 
 class ContinuousBeta(Stateful):
@@ -69,7 +73,16 @@ class ContinuousBeta(Stateful):
     def update_many(self, market: Floats, market_sd: Floats, assets: Floats, sd: Floats) -> None:
         """`update` for many bars, which run along the first axis."""
         self._widen(assets.shape[1])
-        _add_bars(self._today, market, market_sd, assets, sd)
+        _add_bars(self._today, *contiguous(market, market_sd, assets, sd))
+
+    def preview(self, market: Floats, market_sd: Floats, assets: Floats, sd: Floats, stops: range) -> Floats:
+        """The betas, a row for each of `stops`, if that many of these bars were taken. Changes nothing."""
+        today, past, start = self._today.copy(), self._past.sum(axis=0), 0
+        sums = np.empty((_SUMS, len(stops), today.shape[1]))
+        for row, stop in enumerate(stops):
+            _add_bars(today, *contiguous(*(each[start:stop] for each in (market, market_sd, assets, sd))))
+            sums[:, row], start = past + today, stop
+        return _slope(sums)
 
     def close_session(self) -> None:
         ring.put(self._past, self.closed, self._today)
@@ -77,15 +90,20 @@ class ContinuousBeta(Stateful):
         self.closed += 1
 
     def read(self) -> Betas:
-        bars, square, cross, _, fourth, third, second = self._sums()
-        value = ratio(cross, np.where(bars >= MIN_BARS, square, 0.0))
+        bars, square, _, _, fourth, third, second = sums = self._sums()
+        value = _slope(sums)
         spread = np.maximum(second - 2 * value * third + value**2 * fourth, 0.0)
         return Betas(value, ratio(np.sqrt(spread), square), bars.astype(np.int64))
 
     def specific_risk(self) -> Floats:
         """Each asset's residual variance over the market's variance."""
-        _, square, cross, own, *_ = self._sums()
-        return np.maximum(ratio(own, square) - ratio(cross, square) ** 2, 0.0)
+        return self.read_with_risk()[1]
+
+    def read_with_risk(self) -> Floats:
+        """Two rows: the betas alone, and `specific_risk`."""
+        sums = self._sums()
+        cross, own = ratio(sums[2:4], sums[1])
+        return np.array([_slope(sums), np.maximum(own - cross**2, 0.0)])
 
     def _widen(self, width: int) -> None:
         if width > self._today.shape[1]:

@@ -1,9 +1,11 @@
 """Betas that follow the latest bars: on all ordinary bars, and on near-jumps."""
 
+from copy import copy
+
 import numpy as np
 from numba import njit
 
-from ..core.arrays import Floats, ratio, widened
+from ..core.arrays import Floats, Ints, contiguous, ratio, widened
 from ..core.state import Stateful
 from .continuous import CUT
 
@@ -58,6 +60,18 @@ class RecentBetas(Stateful):
         market = np.nan if jump else market
         _add_bar(self._sums, self._fade, self._near_fade, market, market_sd, assets, sd, usual)
 
+    def update_many(
+        self, market: Floats, market_sd: Floats, assets: Floats, sd: Floats, usual: Floats, rows: Ints
+    ) -> "RecentBetas":
+        """`update` for bars without a jump, which run along the first axis.
+
+        Returns the betas as they stood after each of `rows`, for reading only. Its results have a row each.
+        """
+        self._sums, then = widened(self._sums, assets.shape[1], 0.0), copy(self)
+        bars = contiguous(market, market_sd, assets, sd, usual, rows)
+        then._sums = _add_bars(self._sums, self._fade, self._near_fade, *bars)
+        return then
+
     def read(self) -> Floats:
         """The recent beta."""
         sums = self._sums
@@ -77,7 +91,7 @@ class RecentBetas(Stateful):
 
     def near_jump(self, jump_sums: Floats, prior: Floats) -> Floats:
         """The near-jump beta, shrunk toward `prior`."""
-        square, cross = self._sums[_NEAR_SQUARE:] + jump_sums
+        square, cross = self._sums[_NEAR_SQUARE] + jump_sums[0], self._sums[_NEAR_CROSS] + jump_sums[1]
         return (cross + _PRIOR_WEIGHT * prior) / (square + _PRIOR_WEIGHT)
 
 
@@ -112,3 +126,25 @@ def _add_bar(
             move = beta * market + min(max(excess, -bound), bound)
             sums[_NEAR_SQUARE, asset] += size * size
             sums[_NEAR_CROSS, asset] += market * move / market_sd**2
+
+
+@njit(cache=True)
+def _add_bars(
+    sums: Floats,
+    fade: float,
+    near_fade: float,
+    market: Floats,
+    market_sd: Floats,
+    assets: Floats,
+    sd: Floats,
+    usual: Floats,
+    rows: Ints,
+) -> Floats:
+    kept, count = np.empty((len(sums), len(rows), sums.shape[1])), 0
+    for bar in range(len(market)):
+        _add_bar(sums, fade, near_fade, market[bar], market_sd[bar], assets[bar], sd[bar], usual)
+        if count < len(rows) and rows[count] == bar:
+            for row, asset in np.ndindex(sums.shape):
+                kept[row, count, asset] = sums[row, asset]
+            count += 1
+    return kept

@@ -1,4 +1,4 @@
-"""Array types, the growth of per-symbol arrays, and a safe division."""
+"""Array types, and small functions on the arrays that operators keep."""
 
 from typing import Any
 
@@ -27,3 +27,19 @@ def widened(array: NDArray[Any], width: int, fill: float = np.nan, axis: int = -
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """`top / bottom`, and NaN where `bottom` is not positive."""
     return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def rows_before(flags: Bools) -> int:
+    """The number of rows before the first that holds a true value.
+
+    >>> rows_before(np.array([[False, False], [False, True], [True, True]]))
+    1
+    """
+    if not flags.size or not flags.item(first := int(flags.argmax())):
+        return len(flags)
+    return first // (flags.size // len(flags))
+
+
+def contiguous(*arrays: NDArray[Any]) -> tuple[Any, ...]:
+    """The arrays in C order. Numba compiles a kernel again for each other layout, which takes seconds."""
+    return tuple(map(np.ascontiguousarray, arrays))

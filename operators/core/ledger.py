@@ -1,5 +1,6 @@
 """What an estimator keeps of each jump."""
 
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Ledger(Stateful):
 
     def expire(self, now: int) -> bool:
         """Drop rows past the horizon or the capacity, and say whether there were any."""
-        old = max(sum(time <= now - self.horizon for time in self._times), len(self) - self.capacity)
+        old = max(bisect_right(self._times, now - self.horizon), len(self) - self.capacity)
         del self._times[:old], self._rows[:old]
         return old > 0
 
@@ -79,7 +80,11 @@ class Ledger(Stateful):
 
     def per_symbol(self, name: str, width: int, inner: tuple[int, ...] = ()) -> Floats:
         """An array of shape (events, *inner, width); NaN where a field or a symbol is absent."""
-        stacked = np.full((len(self), *inner, width), np.nan)
+        shape = (*inner, width)
+        fields = [row.get(name) for row in self._rows]
+        if fields and all([each is not None and each.shape == shape for each in fields]):
+            return np.array(fields)
+        stacked = np.full((len(self), *shape), np.nan)
         for target, row in zip(stacked, self._rows, strict=True):
             if name in row:
                 target[..., : row[name].shape[-1]] = row[name]

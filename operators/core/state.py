@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 State = dict[str, Any]
+_SCALARS = {NoneType, bool, int, float, str}
 
 
 def copy_plain(value: Any) -> Any:
@@ -23,14 +24,14 @@ def copy_plain(value: Any) -> Any:
     >>> copy_plain([Point(1, 0.5)])
     [{'ts': 1, 'level': 0.5}]
     """
-    if value is None or type(value) in (bool, int, float, str):
+    if type(value) in _SCALARS:
         return value
     if isinstance(value, np.ndarray):
         return value.copy()
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, list):
-        return [copy_plain(item) for item in value]
+        return list(value if _SCALARS.issuperset(map(type, value)) else map(copy_plain, value))
     if type(value) is dict and all(type(key) is str for key in value):
         return {key: copy_plain(item) for key, item in value.items()}
     if _is_record(type(value)):

@@ -104,8 +104,27 @@ class JumpDetector(Stateful):
             )
         if len(returns) > width:
             self.widen(len(returns))
-        np.copyto(self._today[slot], returns, where=returns == returns)
-        _roll(self._running, self._products, returns, self.profile.factors[slot], self._short, self.warm_up)
+        self.update_many(returns[None], slot)
+
+    def preview(self, returns: Floats, slot: int) -> Floats:
+        """`sd` for each row of `returns`, the bars from `slot` on, up to the first jump. Changes nothing."""
+        return self._roll_bars(self._running.copy(), self._products.copy(), returns, slot, self.scale)
+
+    def update_many(self, returns: Floats, slot: int) -> None:
+        """`update` for each row of `returns`, the bars from `slot` on."""
+        self._roll_bars(self._running, self._products, returns, slot, np.inf)
+        np.copyto(self._today[slot : slot + len(returns)], returns, where=returns == returns)
+
+    def _roll_bars(
+        self, running: Floats, products: Floats, returns: Floats, slot: int, most: float
+    ) -> Floats:
+        factors = self.profile.factors[slot : slot + len(returns)]
+        if factors.shape != returns.shape:
+            raise ValueError(
+                f"returns must have a row for each bar left in the session at most, and a column for each "
+                f"symbol: shape {factors.shape} here, not {returns.shape}"
+            )
+        return _roll_bars(running, products, returns, factors, self._short, self.warm_up, most)
 
     def close_session(self) -> None:
         """Learn the profile from the bars since the last call."""
@@ -117,11 +136,25 @@ class JumpDetector(Stateful):
 
 
 @njit(cache=True)
+def _roll_bars(
+    running: Floats, products: Floats, returns: Floats, factors: Floats, short: int, warm_up: int, most: float
+) -> Floats:
+    """Each bar's standard deviations. It stops before a bar with a return of over `most` of them."""
+    sd = np.empty(returns.shape)
+    for bar in range(len(returns)):
+        _local_sd(running, factors[bar], len(products), short, warm_up, sd[bar])
+        for j in range(returns.shape[1]):
+            if abs(returns[bar, j]) > most * sd[bar, j]:
+                return sd[:bar]
+        _roll(running, products, returns[bar], factors[bar], short, sd[bar])
+    return sd
+
+
+@njit(cache=True)
 def _roll(
-    running: Floats, products: Floats, returns: Floats, factors: Floats, short: int, warm_up: int
+    running: Floats, products: Floats, returns: Floats, factors: Floats, short: int, sd: Floats
 ) -> None:
-    long, sd = len(products), np.empty(len(returns))
-    _local_sd(running, factors, long, short, warm_up, sd)
+    long = len(products)
     for j in range(len(returns)):
         size = abs(returns[j])
         if np.isnan(size):

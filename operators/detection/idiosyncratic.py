@@ -24,10 +24,15 @@ def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) ->
     """
     present = sizes[~np.isnan(sizes)]
     market = np.where(np.isnan(market), np.median(present) if len(present) > 2 else 0.0, market)
-    unknown = np.isnan(betas)
-    excess = sizes - np.where(unknown, 1.0, betas) * market
-    stray = np.where(unknown, _STRAY_UNKNOWN, _STRAY * np.fmax(np.abs(betas), 1.0)) * market
-    z = excess / np.hypot(sd, stray)
+    excess, z = plain_scores(sizes, market, betas, sd)
     scored = np.abs(z[~np.isnan(z)])
     crowd = float(np.median(scored)) / _USUAL_MEDIAN if len(scored) >= _LEAST_CROWD else 1.0
     return excess, z / max(crowd, 1.0)
+
+
+def plain_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """`own_jump_scores` of each name by itself, for a known `market`. They are never smaller."""
+    unknown = np.isnan(betas)
+    excess = sizes - np.where(unknown, 1.0, betas) * market
+    stray = np.where(unknown, _STRAY_UNKNOWN, _STRAY * np.fmax(np.abs(betas), 1.0)) * market
+    return excess, excess / np.hypot(sd, stray)

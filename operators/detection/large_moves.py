@@ -4,20 +4,17 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from ..core.arrays import Floats, Ints
 from ..core.state import Stateful
+from .horizons import FIVE_MINUTES, HORIZONS, LIMITS, Horizon, limit_over, recent_moves, small_moves
 from .swings import Extremes, Point, RollingExtremes
 
-Horizon = Literal["5m", "30m", "gap", "halt", "day"]
 Pause = Literal["night", "break", "quiet"]
 
-LIMITS = {"5m": 1.0, "halt": 1.0, "30m": 1.7, "gap": 2.2, "day": 3.4}
-"""In typical days."""
 DEEPER = 1.5
 
-_FIVE_MINUTES = 300 * 10**9
-_HALF_HOUR = 6 * _FIVE_MINUTES
-# Takes the limit of five minutes to that of thirty, and so serves for other lengths of time.
-_GROWTH = 0.3
 _MOST_RECORDS = 256
 _MOST_REPORTS = 64
 
@@ -149,7 +146,7 @@ class LargeMoves(Stateful):
             return []
         self._commit(day)
         if pause in ("night", "break"):
-            limit = LIMITS["gap"] if pause == "night" else _limit(ts - times[-1])
+            limit = LIMITS["gap"] if pause == "night" else limit_over(ts - times[-1])
             moves = [Move("gap", level - levels[-1], times[-1], ts, limit)]
             del times[:], levels[:]
         else:
@@ -166,6 +163,37 @@ class LargeMoves(Stateful):
         for point in self._windows()[0] if self._never_closes else ():
             self.note("day", level - point.level)
         return moves
+
+    def skip(self, times: Ints, levels: Floats, typical_day: float, quiet: bool) -> int:
+        """Take further prices of the latest one's day at once, for as long as none could be reported.
+
+        Returns how many. If any, the next call must be `update`, since their moves are not told apart.
+        """
+        assert self._extremes and self._day is not None
+        known, latest = len(self._times), self._levels[-1]
+        times, levels = np.concatenate([self._times, times]), np.concatenate([self._levels, levels])
+
+        def search(windows: list[Extremes], stop: int) -> tuple[int, int, Floats]:
+            ends = [latest, *(point.level for window in windows for point in window)]
+            bounds = max(ends), min(ends), typical_day, self._interval, quiet
+            return small_moves(times[:stop], levels[:stop], known, *bounds)
+
+        # The 24 hours' extremes may pass out of it, so they serve only as a bound here.
+        count, first, largest = search(self._windows(), len(times))
+        if not count:
+            return 0
+        stop = known + count
+        self._commit(self._day)
+        if self._never_closes:
+            largest = search([self._extremes], stop)[2]
+        self._sizes = {name: size for name, size in zip(HORIZONS, largest.tolist(), strict=True) if size >= 0}
+        new_times, new_levels = times[known:stop].tolist(), levels[known:stop].tolist()
+        if count > 1:
+            self._extremes = self._extremes.including_all(new_times[:-1], new_levels[:-1])
+        if self._never_closes:
+            self.note("day", self._rolling.update_many(new_times, new_levels, self._day))
+        self._times, self._levels = times[first:stop].tolist(), levels[first:stop].tolist()
+        return count
 
     def since_close(self) -> list[Move]:
         """The gap from the last regular close to the latest price, for an open after extended hours."""
@@ -214,7 +242,7 @@ class LargeMoves(Stateful):
         """
         (since, level), ts, limit = start, self._times[-1], LIMITS["5m"]
         size = self._levels[-1] - level
-        if ts - since > _FIVE_MINUTES or not abs(size) > typical_day * limit:
+        if ts - since > FIVE_MINUTES or not abs(size) > typical_day * limit:
             return None
         return self._tell(Move("5m", size, since, ts, limit), typical_day * limit, ts, typical_day, period)
 
@@ -313,27 +341,14 @@ class LargeMoves(Stateful):
 
     def _recent(self, ts: int, level: float, quiet: bool) -> list[Move]:
         times, levels = self._times, self._levels
-        start = max(bisect_right(times, ts - _FIVE_MINUTES) - 1, 0)
-        since, size = times[start], level - levels[start]
-        silence = (times[start + 1] if start + 1 < len(times) else ts) - since
-        if silence <= _FIVE_MINUTES:
-            moves = [Move("5m", size, since, ts, LIMITS["5m"])]
-        elif silence > self._interval and not quiet:
-            moves = [Move("halt", size, since, ts, _limit(self._interval))]
-        else:
-            horizon = "30m" if ts - since <= max(_HALF_HOUR, self._interval) else "gap"
-            moves = [Move(horizon, size, since, ts, _limit(ts - since))]
-        old = min(bisect_left(times, ts - _HALF_HOUR), start)
+        kind, start, limit, furthest, old = recent_moves(
+            np.array(times), np.array(levels, float), ts, float(level), self._interval, quiet
+        )
+        moves = [Move(HORIZONS[kind], level - levels[start], times[start], ts, limit)]
+        if furthest >= 0:
+            moves.append(Move("30m", level - levels[furthest], times[furthest], ts, LIMITS["30m"]))
         del times[:old], levels[:old]
-        if ts - times[0] <= _HALF_HOUR:
-            high, low = max(levels), min(levels)
-            furthest = high if high - level >= level - low else low
-            moves.append(Move("30m", level - furthest, times[levels.index(furthest)], ts, LIMITS["30m"]))
         return moves
-
-
-def _limit(length: int) -> float:
-    return min(max(length / _FIVE_MINUTES, 1.0) ** _GROWTH, LIMITS["gap"])
 
 
 def _kind(horizon: str) -> str:

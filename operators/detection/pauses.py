@@ -3,6 +3,10 @@
 import math
 from typing import NamedTuple
 
+from numba import njit
+
+from ..core.arrays import Ints
+
 _MEMORY = 60
 _FREQUENT = 0.1
 _RARE = 1e-7
@@ -30,11 +34,34 @@ class Pauses(NamedTuple):
 
         It is 0 unless a tenth of the arrivals follow a pause, so the outages of a busy series excuse nothing.
         """
-        if self.pauses <= _FREQUENT * self.arrivals:
-            return 0
-        return math.ceil(-math.log(_RARE) / math.log1p(self.arrivals / self.bars))
+        return _limit(*self)
 
     def after(self, bars: int, least: int) -> "Pauses":
         """The sums with another arrival. Its pause is cut to the greater of `limit` and `least`."""
-        keep, bars = 1 - 1 / _MEMORY, min(bars, max(self.limit, least)) if bars else 0
-        return Pauses(keep * self.arrivals + 1, keep * self.pauses + (bars > 0), keep * self.bars + bars)
+        return Pauses(*_add(*self, bars, least))
+
+    def after_many(self, bars: Ints, least: int) -> "Pauses":
+        """`after` for each of several arrivals."""
+        return Pauses(*_add_many(*self, bars, least))
+
+
+@njit(cache=True)
+def _limit(arrivals: float, pauses: float, bars: float) -> int:
+    if pauses <= _FREQUENT * arrivals:
+        return 0
+    return math.ceil(-math.log(_RARE) / math.log1p(arrivals / bars))
+
+
+@njit(cache=True)
+def _add(arrivals: float, pauses: float, bars: float, pause: int, least: int) -> tuple[float, float, float]:
+    keep, pause = 1 - 1 / _MEMORY, min(pause, max(_limit(arrivals, pauses, bars), least)) if pause else 0
+    return keep * arrivals + 1, keep * pauses + (pause > 0), keep * bars + pause
+
+
+@njit(cache=True)
+def _add_many(
+    arrivals: float, pauses: float, bars: float, new: Ints, least: int
+) -> tuple[float, float, float]:
+    for pause in new:
+        arrivals, pauses, bars = _add(arrivals, pauses, bars, pause, least)
+    return arrivals, pauses, bars

@@ -200,10 +200,8 @@ class PrintCheck(Stateful):
             self._log_prices, self._levels = widened(self._log_prices, width), widened(self._levels, width)
             self._priced_at = widened(self._priced_at, width, 0)
         before, moves, large = self._priced_at.copy(), np.empty(width), np.empty(width, np.bool_)
-        clock = (bar.end, self._interval, self._resumed_at)
-        bound = (_THIN_SD, _THIN_BARS) if bar.thin else (self._threshold, math.inf)
         arrays = (self._log_prices, self._levels, self._priced_at, moves, large)
-        count = _advance(bar.prices, bar.returns, bar.sd, *clock, *bound, *arrays)
+        count = _advance(bar.prices, bar.returns, bar.sd, bar.end, *self._rule(bar.thin), *arrays)
         rescaled, unconfirmed, suspects, contradicted = np.zeros(width), np.zeros(width, np.bool_), {}, False
         was_followed = False
         for column in np.flatnonzero(large).tolist() if count else ():
@@ -229,6 +227,26 @@ class PrintCheck(Stateful):
         return CheckedPrints(
             moves, rescaled, unconfirmed, contradicted, suspects, self._levels.copy(), before, was_followed
         )
+
+    def preview(
+        self, ends: Ints, prices: Floats, returns: Floats, sd: Floats, thin: bool
+    ) -> tuple[Floats, Floats, Ints]:
+        """The moves, levels and `priced_at` of the next bars, up to the first large move.
+
+        Each has a row a bar, and `priced_at` one more, from before them. Nothing is changed.
+        """
+        state = self._log_prices.copy(), self._levels.copy(), self._priced_at.copy()
+        return _advance_bars(prices, returns, sd, ends, *self._rule(thin), *state)
+
+    def update_many(self, ends: Ints, prices: Floats, returns: Floats, sd: Floats, thin: bool) -> None:
+        """Take bars for which `preview` holds. There may be no suspects."""
+        state = self._log_prices, self._levels, self._priced_at
+        _advance_bars(prices, returns, sd, ends, *self._rule(thin), *state)
+
+    def _rule(self, thin: bool) -> tuple[int, int, float, float]:
+        """The arguments of `_advance` that say which move is large."""
+        threshold, most_bars = (_THIN_SD, _THIN_BARS) if thin else (self._threshold, math.inf)
+        return self._interval, self._resumed_at, float(threshold), float(most_bars)
 
     def _next_move(self, suspect: Suspect, first: Floats, last: Floats) -> float:
         """The log move from a suspect's price to the next; NaN if the bar has none."""
@@ -360,3 +378,34 @@ def _advance(
         levels[j] = 0.0 if np.isnan(move) else levels[j] + move
         log_prices[j], priced_at[j] = log_price, end
     return count
+
+
+@njit(cache=True)
+def _advance_bars(
+    prices: Floats,
+    returns: Floats,
+    sd: Floats,
+    ends: Ints,
+    interval: int,
+    resumed_at: int,
+    threshold: float,
+    most_bars: float,
+    log_prices: Floats,
+    levels: Floats,
+    priced_at: Ints,
+) -> tuple[Floats, Floats, Ints]:
+    moves, all_levels, large = np.empty(sd.shape), np.empty(sd.shape), np.empty(len(levels), np.bool_)
+    times, count = np.empty((len(sd) + 1, len(levels)), np.int64), 0
+    while True:
+        for j in range(len(levels)):
+            times[count, j] = priced_at[j]
+        if count == len(sd):
+            break
+        bar = prices[count], returns[count], sd[count], ends[count]
+        rule = interval, resumed_at, threshold, most_bars
+        if _advance(*bar, *rule, log_prices, levels, priced_at, moves[count], large):
+            break
+        for j in range(len(levels)):
+            all_levels[count, j] = levels[j]
+        count += 1
+    return moves[:count], all_levels[:count], times[: count + 1]

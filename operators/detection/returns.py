@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from ..core.arrays import Floats, Ints, widened
+from ..core.arrays import Floats, Ints, rows_before, widened
 from ..core.state import Stateful
 from .pauses import Pauses
 
@@ -99,6 +99,54 @@ class BarReturns(Stateful):
             returns[0] = np.nan
         self.previous = np.append(np.nan, prices[1:]) if self._unmoved else prices
         return prices, returns
+
+    def preview(self, last: Floats) -> tuple[Floats, Floats]:
+        """The prices and returns of the next adjacent bars, which are the rows of `last`. Changes nothing.
+
+        They stop before a bar in which the market has no return, or may have stalled. They hold only as far
+        as `count_believed` says.
+        """
+        state = self._last_seen.copy(), self._repeats.copy()
+        return _take_bars(last, self.previous, *state, self._frozen_after)[:2]
+
+    def count_believed(self, last: Floats, median: Floats, sd: Floats) -> int:
+        """The bars before the first with a last print that its `median` may have to replace."""
+        return rows_before(np.abs(last - median) > _SUSPECT_SD * sd * median)
+
+    def update_many(self, last: Floats) -> None:
+        """Take bars for which `preview` holds."""
+        prices, _, pauses = _take_bars(
+            last, self.previous, self._last_seen, self._repeats, self._frozen_after
+        )
+        self.previous, self._pauses = prices[-1].copy(), self._pauses.after_many(pauses, self._frozen_after)
+
+
+@njit(cache=True)
+def _take_bars(
+    last: Floats, start: Floats, last_seen: Floats, repeats: Ints, frozen_after: int
+) -> tuple[Floats, Floats, Ints]:
+    """The prices, the returns, and the market's repeats before each change of its price."""
+    prices, returns, none = np.empty(last.shape), np.empty(last.shape), np.full(len(start), np.nan)
+    pauses, changes, count = np.empty(len(last), np.int64), 0, 0
+    while count < len(last) and last[count, 0] > 0 and start[0] > 0:
+        pauses[changes] = repeats[0]
+        if repeats[0] >= min(_STALLED_BARS, frozen_after - 1):
+            break
+        row = prices[count]
+        _take_prices(
+            last[count],
+            none,
+            start,
+            none,
+            last_seen,
+            repeats,
+            frozen_after,
+            frozen_after,
+            row,
+            returns[count],
+        )
+        start, changes, count = row, changes + (repeats[0] == 0), count + 1
+    return prices[:count], returns[:count], pauses[:changes]
 
 
 @njit(cache=True)

@@ -27,6 +27,12 @@ class Extremes(NamedTuple):
             point if point.level <= self.low.level else self.low,
         )
 
+    def including_all(self, times: list[int], levels: list[float]) -> "Extremes":
+        """`including` each of these prices in turn."""
+        backwards = levels[::-1]
+        high, low = (Point(times[-1 - backwards.index(each)], each) for each in (max(levels), min(levels)))
+        return Extremes(self.including(high).high, self.including(low).low)
+
     def start_of(self, direction: int) -> Point:
         """Where a rise (1) or a fall (-1) to the present began."""
         return self.low if direction > 0 else self.high
@@ -73,6 +79,25 @@ class RollingExtremes(Stateful):
         else:
             kept = [hour for hour in hours[1 - _HOURS_KEPT :] if hour.day >= day - 1]
             self._hours = [*kept, _Hour(number, day, Extremes(point, point))]
+
+    def update_many(self, times: list[int], levels: list[float], day: int) -> float:
+        """Take all these prices but the last. Returns the furthest that any lay from earlier extremes."""
+        widest, window, hour, start = 0.0, self.read(), self._hours[-1].number, 0
+        assert window
+        high, low = window.high.level, window.low.level
+        for place, (ts, level) in enumerate(zip(times, levels, strict=True)):
+            widest, is_last = max(widest, high - level, level - low), place == len(times) - 1
+            high, low = max(high, level), min(low, level)
+            if not is_last and (ts - 1) // _HOUR <= hour:
+                continue
+            if start < place:
+                extremes = self._hours[-1].extremes.including_all(times[start:place], levels[start:place])
+                self._hours[-1] = _Hour(hour, day, extremes)
+            if not is_last:
+                self.update(Point(ts, level), day)
+                window, hour, start = self.read() or window, self._hours[-1].number, place + 1
+                high, low = window.high.level, window.low.level
+        return widest
 
     def read(self) -> Extremes | None:
         """None before any price."""

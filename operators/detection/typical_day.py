@@ -56,11 +56,15 @@ class TypicalDay(Stateful):
 
     def update(self, levels: Floats, fresh: np.ndarray) -> None:
         """Take a sample of log prices. Only those that are `fresh` since the last sample count."""
-        if len(levels) > self._sums.shape[1]:
+        self.update_many(levels[None], fresh[None])
+
+    def update_many(self, levels: Floats, fresh: np.ndarray) -> None:
+        """`update` for several samples, which are the rows."""
+        if levels.shape[1] > self._sums.shape[1]:
             known = self._sums.shape[1]
-            self._sums = widened(self._sums, len(levels), 0.0)
+            self._sums = widened(self._sums, levels.shape[1], 0.0)
             self._sums[_LEVEL, known:] = np.nan
-        _add_sample(self._sums, levels, fresh)
+        _add_samples(self._sums, levels, fresh)
 
     def close_session(self) -> None:
         squares, samples = self._sums[_SQUARES], self._sums[_SAMPLES]
@@ -83,9 +87,13 @@ class TypicalDay(Stateful):
 
     def read_one(self, column: int) -> float:
         """`read()[column]`, quickly."""
-        if column < len(self._learned) and (value := self._learned.item(column)) > 0:
-            return value
+        if self.is_learned(column):
+            return self._learned.item(column)
         return widened(self.read(), column + 1).item(column)
+
+    def is_learned(self, column: int) -> bool:
+        """Whether a symbol's typical day is its median, which changes only at a close."""
+        return column < len(self._learned) and self._learned.item(column) > 0
 
     def _learn(self, rows: Floats) -> None:
         from river.stats import RollingQuantile
@@ -121,3 +129,9 @@ def _add_sample(sums: Floats, levels: Floats, fresh: np.ndarray) -> None:
             square = min(square, _CAP * sums[_EARLY_SQUARES, j] / sums[_EARLY_SAMPLES, j])
         sums[_EARLY_SQUARES, j] += square
         sums[_EARLY_SAMPLES, j] += 1
+
+
+@njit(cache=True)
+def _add_samples(sums: Floats, levels: Floats, fresh: np.ndarray) -> None:
+    for sample in range(len(levels)):
+        _add_sample(sums, levels[sample], fresh[sample])

@@ -7,7 +7,7 @@ import numpy as np
 from ...operators.betas.screening import own_jumps, stood_still
 from ...operators.core.arrays import Bools, Floats, Ints
 from ...operators.core.state import Stateful
-from ..engine.interfaces import MARKET, Bar, Panel
+from ..engine.interfaces import MARKET, Bar, OrdinaryBars, Panel
 from ..engine.releases import nanoseconds
 
 LOOKBACK = 31
@@ -75,6 +75,12 @@ class Exclusions(Stateful):
         if not self.entries:
             return bar.returns
         return np.where(self.mask(np.array([bar.start]), np.array([bar.end]))[0], np.nan, bar.returns)
+
+    def returns_of(self, bars: OrdinaryBars) -> Floats:
+        """The same for many bars."""
+        if not self.entries:
+            return bars.returns
+        return np.where(self.mask(bars.ends - self._panel.grid.interval, bars.ends), np.nan, bars.returns)
 
 
 def screen(market: Floats, assets: Floats, moments: Floats, configured: Bools, known: Floats | int) -> Ints:

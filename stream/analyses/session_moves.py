@@ -8,7 +8,7 @@ from ...operators.core.arrays import Floats, Ints, widened
 from ...operators.core.state import State
 from ..engine.correction.screen import BarScreen
 from ..engine.grid import Session
-from ..engine.interfaces import MARKET, Analysis, Panel
+from ..engine.interfaces import MARKET, NO_LIMIT, Analysis, Panel
 from ..engine.output import Output
 from ..times import DAY
 
@@ -47,6 +47,9 @@ class SessionMoves(Analysis):
 
     def date_of(self, row: int) -> date:
         return date.fromordinal(self.days.item(row))
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT
 
     def on_session_close(self, session: Session, out: Output) -> None:
         check, panel = self._screen.check, self.panel

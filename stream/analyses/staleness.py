@@ -7,7 +7,7 @@ from numba import njit
 
 from ...operators.core.arrays import Floats, Ints, widened
 from ...operators.core.state import Stateful
-from ..engine.interfaces import MARKET, Bar, Panel
+from ..engine.interfaces import MARKET, Bar, OrdinaryBars, Panel
 from ..engine.output import Row
 from ..times import format_time
 
@@ -56,6 +56,11 @@ class Staleness(Stateful):
         changed = self._stale != before
         self._new = sorted(set(self._stale) - set(before)) if changed else []
         return changed
+
+    def update_many(self, bars: OrdinaryBars) -> None:
+        """Take bars in which, being ordinary, no symbol stops or comes back."""
+        np.copyto(self._priced_at, bars.priced_at[-1], where=bars.priced_at[-1] > bars.start)
+        self._new = []
 
 
 def mark_stale(rows: list[Row], stale: Stale) -> list[Row]:

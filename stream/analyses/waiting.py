@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...operators.core.state import Stateful
-from ..engine.interfaces import Bar
+from ..engine.interfaces import NO_LIMIT, Bar
 
 Waiting = dict[str, Any]
 """A waiting jump: the `index` and `end` of its bar, and whatever plain data its analysis keeps with it."""
@@ -33,6 +33,10 @@ class WaitingJumps(Stateful):
 
     def add(self, bar: Bar, **fields: Any) -> None:
         self._jumps.append({"index": bar.index, "end": bar.end, **fields})
+
+    def room(self, index: int) -> int:
+        """The bars from `index` on before any jump is due; none while that is not known."""
+        return min([(self._due(jump) or index) - index for jump in self._jumps], default=NO_LIMIT)
 
     def pop_due(self, bar: Bar) -> Waiting | None:
         """Remove and return the oldest jump, if its window is full at `bar`."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...operators.core.arrays import Floats, widened
 from ...operators.core.state import State, Stateful
 from ..engine.grid import Session
-from ..engine.interfaces import MARKET, Bar, Panel
+from ..engine.interfaces import MARKET, NO_LIMIT, Bar, Panel
 from ..engine.output import Output
 from ..engine.watch import Watch, Yardsticks
 from ..events.moves import BookEffect
@@ -123,6 +123,10 @@ class Books(Watch):
                 own.day.report_limits(bar, book, limits, step, self._close.end, out)
             if far.columns and least > 0 and (book.name is not None or len(self.views) == 1):
                 own.day.report_holdings(bar, book, far, least, self._close.end, out)
+
+    def room(self, index: int) -> int:
+        """A book is valued bar by bar."""
+        return 0 if self.valuation.owners else NO_LIMIT
 
     def on_session_close(self, session: Session, out: Output) -> None:
         self._close = _Close(session.close, np.nan_to_num(self.screen.check.standing(trusting=True)))

@@ -16,7 +16,7 @@ from ..analyses.betas.hedge import MARKET_SIZE, UNCALIBRATED, HedgeBetas
 from ..analyses.betas.regression import BetaModel, JumpBetas
 from ..analyses.rows import interval_columns
 from ..analyses.staleness import mark_stale
-from ..engine.interfaces import MARKET, Analysis, Bar
+from ..engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar
 from ..engine.output import Output, estimate_rows
 from ..events import Row
 from ..events.research import Estimates
@@ -81,6 +81,9 @@ class BookEstimates(Analysis):
             rows += (maker.exposure_rows(bar) if whole else []) + maker.hedge_rows(self.hedge_betas(book))
         source = "hedge_beta" if betas.refitted_at == bar.end else "hedge_update"
         out.emit_rows(Estimates(source=source, rows=mark_stale(rows, model.stale)), bar.end)
+
+    def room(self, index: int) -> int:
+        return 0 if self.traded or self._books.total.names or self._exposures else NO_LIMIT
 
     def hedge_betas(self, book: Book) -> HedgeBetas:
         """By name, `Book.betas` with what is known of their errors."""

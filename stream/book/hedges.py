@@ -10,7 +10,7 @@ import numpy as np
 from ...operators.betas.portfolio import PortfolioExposure
 from ...operators.core.arrays import Floats
 from ...operators.core.state import State
-from ..engine.interfaces import MARKET, Analysis, Bar
+from ..engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs
 from ..engine.output import Output, jsonable
 from ..events.hedges import Cause, Hedge, HedgeInstruction, Unusable
 from ..settings.books import HedgeTerms
@@ -103,6 +103,12 @@ class Hedges(Analysis):
         ]
         self._review(due, routine)
         self._send(out)
+
+    def room(self, index: int) -> int:
+        return 0 if self._standing or self._books.total.names or self.instruments.names else NO_LIMIT
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._end = bars.end
 
     def unusable(self, book: Book) -> dict[str, Unusable]:
         """Those of a book's instruments that cannot be a leg now, with the cause."""

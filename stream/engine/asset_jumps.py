@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...operators.core.arrays import Floats, widened
-from ...operators.detection.idiosyncratic import own_jump_scores
+from ...operators.core.arrays import Floats, Ints, widened
+from ...operators.detection.idiosyncratic import own_jump_scores, plain_scores
 from ..events.moves import AssetJump
 from ..times import MINUTE, format_time
-from .interfaces import MARKET, Bar, Panel
+from .interfaces import MARKET, NO_LIMIT, Bar, OrdinaryBars, Outputs, Panel
 from .market import BookEffects
 from .output import Output
 from .rule import threshold_multiplier
@@ -45,6 +45,36 @@ class AssetJumps(Watch):
         if (moved := np.abs(sizes) > _OWN_SD * bar.sd)[first:].any():
             self._look(bar, sizes, missing, moved, out)
         np.copyto(self._market_at, prints.levels.item(MARKET), where=bar.prices > 0)
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT
+
+    def count_ordinary(self, bars: OrdinaryBars) -> int:
+        """The bars before the first that may hold a name's own jump. The screen has yet to take them."""
+        missing = np.isnan(bars.returns)
+        sizes = np.where(missing, bars.moves, bars.returns)
+        sizes[:, : self.panel.assets.start] = np.nan
+        cells = rows, columns = np.nonzero(np.abs(sizes) > _OWN_SD * bars.sd)
+        if not len(rows):
+            return len(bars)
+        since, halted = bars.priced_at[cells], missing[cells]
+        market = bars.levels[rows, MARKET] - self._market_when_priced(bars, since, columns)
+        market = np.where(halted, market, bars.returns[rows, MARKET])
+        sd = bars.sd[cells] * np.sqrt(
+            np.where(halted, (bars.ends[rows] - since) / self.panel.grid.interval, 1.0)
+        )
+        _, z = plain_scores(sizes[cells], market, self.screen.betas_during(bars)[cells], sd)
+        return int(rows[~(np.abs(z) <= self._threshold)].min(initial=len(bars)))
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        if len(self._market_at):
+            self._market_at = self._market_when_priced(bars, bars.priced_at[-1], slice(None))
+
+    def _market_when_priced(self, bars: OrdinaryBars, times: Ints, columns: Ints | slice) -> Floats:
+        """The market's level at these symbols' prices of those `times`, which lie in or before `bars`."""
+        return np.where(
+            times > bars.start, bars.levels[bars.ends.searchsorted(times), MARKET], self._market_at[columns]
+        )
 
     def _look(self, bar: Bar, sizes: Floats, missing: np.ndarray, moved: np.ndarray, out: Output) -> None:
         prints, interval, first = bar.prints, self.panel.grid.interval, self.panel.assets.start

@@ -14,7 +14,7 @@ from ..settings import Settings
 from ..settings.actions import Action
 from ..state.codec import VERSION, require_known
 from ..state.migrations import migrate
-from ..times import LATEST, SECOND
+from ..times import DAY, LATEST, MINUTE, SECOND
 from .grid import Grid
 from .interfaces import Records
 from .output import Output
@@ -162,8 +162,17 @@ class Engine(Stateful):
         if segment is not None:
             ts = segment.open + np.arange(60) * (spare.grid.interval // 20)
             spare.update(Ticks.from_columns(ts, [self.settings.market] * 60, 100 + np.sin(np.arange(60))))
+        self._rehearse_backlog()
         crossing = BandCrossing(3)
         crossing.arm(1.0, 2.0)
         crossing.update(np.zeros(3))
         for analysis in self.panel.processor.analyses:
             analysis.warm_up()
+
+    def _rehearse_backlog(self) -> None:
+        """Give a spare engine several days of calm bars at once, which it takes as `OrdinaryBars`."""
+        settings = Settings.model_validate({"market": "M", "calendar": "24/7", "interval": "10m"})
+        ts = np.repeat(20_000 * DAY + np.arange(1, 600) * 10 * MINUTE, 3)
+        moves = np.random.default_rng(0).uniform(-1e-3, 1e-3, (len(ts) // 3, 3))
+        prices = np.exp(moves.cumsum(axis=0)).ravel()
+        Engine(settings, self._parts).update(Ticks.from_columns(ts, ["M", "A", "B"] * len(moves), prices))

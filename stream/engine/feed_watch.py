@@ -7,7 +7,7 @@ from ..events.status import FeedProblem
 from ..times import DAY, SECOND, format_time
 from .correction.screen import BarScreen
 from .grid import Session
-from .interfaces import MARKET, Analysis, Bar, Panel
+from .interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from .output import Output
 from .quiet import UsualQuiet
 
@@ -102,6 +102,18 @@ class FeedWatch(Analysis):
             self._range = self._range.including(bar.prints.levels.item(MARKET))
             self._reported_lock = False
         self._restart(bar.end, price if price > 0 else self._price)
+
+    def room(self, index: int) -> int:
+        return 0 if self._missed else NO_LIMIT
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._previous_end, self._repeats = bars.end, self._screen.hours(thin=False).returns.repeats
+        self._quiet.count_prices(len(bars))
+        levels = bars.levels[:, MARKET].tolist()
+        for level in (levels[0], min(levels), max(levels), levels[-1]):
+            self._range = self._range.including(level)
+        self._reported_lock = False
+        self._restart(bars.end, bars.prices.item(-1, MARKET))
 
     def on_session_close(self, session: Session, out: Output) -> None:
         self._range = _Range(self._range.last, last=self._range.last)

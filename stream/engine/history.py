@@ -53,6 +53,15 @@ class History(Stateful):
         ring.put(self._jumps, self.count, market_jump)
         self.count += 1
 
+    def extend(self, ends: Ints, prices: Floats, returns: Floats, sd: Floats, profile: Floats) -> None:
+        """`append` bars without a market jump, a row each, that are as wide as the last."""
+        depth = len(self._ends)
+        self.count += len(ends)
+        places = np.arange(self.count - min(len(ends), depth), self.count) % depth
+        for row, values in enumerate((prices, returns, sd, profile)):
+            self._values[places, row] = values[-depth:]
+        self._ends[places], self._jumps[places] = ends[-depth:], False
+
     def window(self, start: int, stop: int) -> Window:
         """A copy of bars `start` to `stop - 1`. Rows before the first bar are NaN, with an end of 0."""
         depth = len(self._ends)

@@ -1,5 +1,6 @@
 """The interfaces that a statistic implements, and the bars and shared data that it is given."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
@@ -16,7 +17,10 @@ from .history import History
 from .output import Job, Output
 
 Records = NDArray[np.void]
+Outputs = defaultdict[int, Output]
+"""What several bars have produced, by the end of each."""
 MARKET = 0
+NO_LIMIT = 2**62
 Part = TypeVar("Part", "TickOperator", "Analysis")
 
 
@@ -140,6 +144,84 @@ class Bar:
     """The ends of the bars whose market jumps have just been retracted. No bar shows them any more."""
 
 
+@dataclass(slots=True)
+class OrdinaryBars:
+    """Consecutive bars in which nothing of note happens, so that compiled code can take them at once.
+
+    They lie inside one segment of regular hours, and follow a bar of it that was taken singly. The market
+    has a return and a threshold in each. None holds a large move, a roll, a corporate action, a new symbol,
+    a symbol's first price of the segment or a tick operator's record, and no earlier print is in doubt.
+
+    Arrays have a row a bar, and the fields mean what they do in `Bar` and its `prints`.
+    """
+
+    start: int
+    slot: int
+    """These two, and `index`, are the first bar's."""
+    session: Session
+    scale: float
+    """The threshold, in standard deviations."""
+    quote: Callable[[int, float], float]
+    ends: Ints
+    prices: Floats
+    returns: Floats
+    sd: Floats
+    profile: Floats
+    moves: Floats
+    levels: Floats
+    priced_at: Ints
+    """The end of each symbol's last bar with a price. Its first row is from before these bars."""
+    index: int = 0
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @property
+    def end(self) -> int:
+        """That of the last bar."""
+        return self.ends.item(-1)
+
+    def first(self, count: int) -> "OrdinaryBars":
+        """The first `count` of them."""
+        place = self.start, self.slot, self.session, self.scale, self.quote
+        prices = self.ends[:count], self.prices[:count], self.returns[:count]
+        more = self.sd[:count], self.profile[:count], self.moves[:count], self.levels[:count]
+        return OrdinaryBars(*place, *prices, *more, self.priced_at[: count + 1], self.index)
+
+    def quotes(self, column: int) -> list[float]:
+        """A symbol's prices as the feed gave them."""
+        prices = self.prices[:, column].tolist()
+        return prices if self.quote(column, 1.0) == 1 else [self.quote(column, price) for price in prices]
+
+    def bar(self, row: int) -> Bar:
+        """One of them, as `on_bar` takes it."""
+        none = np.zeros(self.prices.shape[1])
+        return Bar(
+            index=self.index + row,
+            start=self.ends.item(row - 1) if row else self.start,
+            end=self.ends.item(row),
+            session=self.session,
+            slot=self.slot + row,
+            opens_segment=False,
+            closes_segment=False,
+            prices=self.prices[row],
+            returns=self.returns[row],
+            sd=self.sd[row],
+            profile=self.profile[row],
+            records={},
+            thin=False,
+            prints=CheckedPrints(
+                self.moves[row], none, none > 0, False, {}, self.levels[row], self.priced_at[row]
+            ),
+            threshold=self.scale * self.sd.item(row, MARKET),
+            jump_id=None,
+            quote=self.quote,
+            rolled=None,
+            false_prints=(),
+            false_jumps=(),
+        )
+
+
 @dataclass
 class Panel:
     """What the analyses share. Columns are only ever added; `MARKET` is the market's."""
@@ -200,6 +282,16 @@ class Analysis(Stateful):
 
     def on_bar(self, bar: Bar, out: Output) -> None:
         """Take a bar, which is already in the history."""
+
+    def room(self, index: int) -> int:
+        """How many `OrdinaryBars`, from bar `index` on, `on_bars` can take now. Changes nothing.
+
+        With none, which is the default, every analysis gets each bar singly: that is slower, and never wrong.
+        """
+        return 0
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        """Do what `on_bar` would do with each of `bars`. The screen and the history have had them all."""
 
     def describe_jump(self, bar: Bar) -> dict[str, Any]:
         """Further fields of the bar's `market_jump`. It is asked before `on_bar`, and changes nothing."""

@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ...operators.detection.large_moves import Report, Told
 from ...operators.detection.swings import Point
 from ..events.moves import BookEffect, JumpWarningCleared, MarketJump, MarketMove, Mover
 from ..times import format_time
 from .grid import Session
-from .interfaces import MARKET, Analysis, Bar, Panel
+from .interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from .output import Output, make_id
 from .tick_stage import WARNINGS
 from .watch import Horizons, Watch, Yardsticks, in_typical_days, wider_swing
@@ -79,6 +81,21 @@ class MarketMoves(Watch):
             self._emit_jump(bar, typical_day, out)
         for report in reports:
             self._emit_move(report, bar, typical_day, out)
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT if self.typical.is_learned(MARKET) else 0
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        moves, row, last = self.horizons.moves, 0, len(bars) - 1
+        typical_day, sizes = self.typical.read_one(MARKET), np.abs(bars.returns[:, MARKET])
+        while row <= last:
+            if row < last and moves.latest == bars.start + row * self.panel.grid.interval:
+                rest = bars.ends[row:last], bars.levels[row:last, MARKET]
+                if count := moves.skip(*rest, typical_day, self.screen.quiet):
+                    moves.note("bar", sizes[row : row + count].max().item())
+                    row += count
+            self.on_bar(bar := bars.bar(row), out[bar.end])
+            row += 1
 
     def on_session_close(self, session: Session, out: Output) -> None:
         self.horizons.close_session()

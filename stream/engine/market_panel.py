@@ -10,7 +10,7 @@ from ..settings import Settings
 from .correction.action_events import report_stated
 from .correction.ledger import Gap
 from .correction.published import Published
-from .correction.rewind import RawBar, Rerun, Rewinder
+from .correction.rewind import RawBar, RawRun, Rerun, Rewinder
 from .correction.screen import FIRST, LAST, Print
 from .grid import Grid, Segment
 from .interfaces import MARKET, Records
@@ -76,6 +76,20 @@ class MarketPanel(Stateful):
         if not self._late.is_idle:
             self._late.update(bar.end, out)
 
+    def room(self) -> int:
+        """How many of the next bars to offer to `close_ordinary`."""
+        is_ready = not self._restored and self._late.is_idle and self._rewinder.is_worth_looking_ahead()
+        return self.processor.room() if is_ready else 0
+
+    def close_ordinary(self, run: RawRun, segment: Segment, out: Output) -> int:
+        """Take the next bars at once, for as long as they are ordinary. Returns how many."""
+        if not (bars := self._rewinder.preview(run, segment)):
+            return 0
+        for end, output in sorted(self._rewinder.take_many(run, bars).items()):
+            self._record(end, output, out)
+        self.closed = bars.end
+        return len(bars)
+
     def judge_late(self, records: Records, symbols: list[str], out: Output) -> None:
         """Report the large moves in the market's late ticks, as soon as their bars have closed."""
         if self.market in symbols:
@@ -124,7 +138,10 @@ class MarketPanel(Stateful):
         if self._correct(RawBar(end, prints), segment, self.closed, out):
             self._publish(self.closed, Output(), out)
 
-    def _publish(self, end: int, output: Output, out: Output) -> None:
+    def _record(self, end: int, output: Output, out: Output) -> None:
         processor = self.processor
         self._published.record(end, output, processor.screen.check, processor.panel.symbols, out)
+
+    def _publish(self, end: int, output: Output, out: Output) -> None:
+        self._record(end, output, out)
         self._published.forget_before(self._rewinder.kept_from or end)

@@ -202,9 +202,11 @@ def estimate_rows(
 
 def _column(values: ArrayLike, length: int) -> list[Any]:
     array = np.asarray(values)
-    if array.shape != (length,):
-        array = np.broadcast_to(array, (length,))
-    if array.dtype.kind == "f" and not (finite := np.isfinite(array)).all():
-        array = array.astype(object)
-        array[~finite] = None
-    return array.tolist()
+    cells, is_float = array.tolist(), array.dtype.kind == "f"
+    if not array.ndim:
+        return [None if is_float and not math.isfinite(cells) else cells] * length
+    if is_float and not all(map(math.isfinite, cells)):
+        cells = [cell if math.isfinite(cell) else None for cell in cells]
+    if len(cells) not in (1, length):
+        raise ValueError(f"a column of {len(cells)} values does not fit {length} symbols")
+    return cells if len(cells) == length else cells * length

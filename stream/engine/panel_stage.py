@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from ...operators.core.arrays import Floats
+from ...operators.core.arrays import Floats, Ints
 from ...operators.core.state import State
 from ..book.desk import Desk
 from ..book.digest import Digests
@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..settings.actions import Action
 from .asset_jumps import TICK_JUMPS
 from .correction.actions import Schedule
-from .correction.rewind import RawBar, Rerun
+from .correction.rewind import LEAST_RUN, RawBar, RawRun, Rerun
 from .correction.screen import FIRST, LAST, MEDIAN, OPENING, PREVIOUS, SCALE, SUPPORT, Print
 from .grid import Grid, Segment
 from .inbox import Inbox
@@ -29,6 +29,8 @@ from .tick_stage import BARS, Handover
 
 _NO_BARS = np.empty(0, BAR)
 _ROWS = len(Print)
+# Whatever lies beyond the first bar of note was looked at in vain, and a wide panel has more such bars.
+_MOST_BARS_AHEAD, _MOST_PRICES_AHEAD = 128, 4096
 
 
 class PanelStage(MarketPanel):
@@ -124,6 +126,13 @@ class PanelStage(MarketPanel):
                 break
             end = grid.bar_end(moment, segment)
             self.pass_time(end - 1, out)
+            if end < watermark and not (self.others or self._asleep or segment.thin):
+                waiting = [each[taken[name]] for name, each in times.items() if taken[name] < len(each)]
+                news = min([segment.close, *waiting, *(ts for ts, _ in arrivals[-1:])])
+                if self._close_run(bars[position:], end, min(watermark, news - 1), segment, out):
+                    position = int(bar_times.searchsorted(self.closed, side="right"))
+                    self._had_prices = True
+                    continue
             new_symbols, records = [], {}
             while arrivals and arrivals[-1][0] <= end:
                 new_symbols.append(arrivals.pop()[1])
@@ -139,6 +148,19 @@ class PanelStage(MarketPanel):
             self._asleep = False
             if end == segment.session.close:
                 self._asleep, self._had_prices = not self._had_prices, False
+
+    def _close_run(self, records: Records, end: int, until: int, segment: Segment, out: Output) -> int:
+        """Close ordinary bars, from the one that ends at `end` up to `until` at most. Returns how many."""
+        interval, width = self._grid.interval, self.processor.panel.width
+        count = min((until - end) // interval + 1, _MOST_BARS_AHEAD, max(_MOST_PRICES_AHEAD // width, 8))
+        if count < LEAST_RUN:
+            return 0
+        self._before_bar()
+        if (count := min(count, self.room())) < LEAST_RUN:
+            return 0
+        run = RawRun(np.arange(end, end + count * interval, interval), np.empty((_ROWS, count, width)))
+        _gather_bars(records, run.ends, run.prints)
+        return self.close_ordinary(run, segment, out)
 
     def take_late(self, records: Records, symbols: list[str]) -> Output:
         """Report the large moves in the markets' late ticks, whose `symbol` indexes `symbols`."""
@@ -193,3 +215,10 @@ def _gather(bars: np.ndarray, position: int, end: int, prints: Floats) -> int:
         if not record["amends"] or np.isnan(prints[FIRST, column]):
             prints[OPENING, column], prints[FIRST, column] = record["opening"], record["first"]
     return position
+
+
+@njit(cache=True)
+def _gather_bars(bars: np.ndarray, ends: Ints, prints: Floats) -> None:
+    position = 0
+    for row in range(len(ends)):
+        position = _gather(bars, position, ends[row], prints[:, row])

@@ -19,12 +19,12 @@ from ..settings import Settings
 from .asset_jumps import AssetJumps
 from .correction.action_events import report_not_shown, report_suspected
 from .correction.actions import Schedule
-from .correction.rewind import Note, RawBar
-from .correction.screen import BarScreen, ScreenedBar
+from .correction.rewind import Note, RawBar, RawRun
+from .correction.screen import LAST, BarScreen, ScreenedBar
 from .feed_watch import FeedWatch
 from .grid import Grid, Segment
 from .history import History
-from .interfaces import MARKET, Analysis, Bar, Named, Panel, first_symbols
+from .interfaces import MARKET, Analysis, Bar, Named, OrdinaryBars, Outputs, Panel, first_symbols
 from .market import BookEffects, LateNews, MarketMoves
 from .output import MarketBar, Output, jsonable, make_id
 from .session_report import SessionReport
@@ -61,6 +61,8 @@ class BarProcessor(Stateful):
     2. The market, the book and the assets report their moves, by the betas from before the bar.
     3. The analyses update their estimates, in any order: none sees what another has made of this bar.
     4. The book's estimates and hedge instructions follow from the new betas.
+
+    A run of `OrdinaryBars` goes through the same steps at once, with the same result.
     """
 
     saved = ("screen", "_history", "_typical", "_sampled", "_false_jumps", "analyses")
@@ -95,7 +97,7 @@ class BarProcessor(Stateful):
         self.book_estimates = BookEstimates(self.book, betas)
         self.session_moves = SessionMoves(panel, self.screen)
         self.hedges = Hedges(self.book)
-        assets = AssetJumps(panel, yardsticks, self.book)
+        self._assets = assets = AssetJumps(panel, yardsticks, self.book)
         reporters = [self.market, self.book, assets, self._feed, SessionReport(panel, self.book)]
         if first_books:
             reporters = [self.market, self._feed]
@@ -146,6 +148,34 @@ class BarProcessor(Stateful):
             report_not_shown(checked, self.panel.symbols, self.screen.actions, out)
             self.screen.close_session()
             self._typical.close_session()
+
+    def room(self) -> int:
+        """How many bars every analysis could take at once, if they are ordinary."""
+        index = self._history.count
+        return 0 if self._false_jumps else min([analysis.room(index) for analysis in self.analyses])
+
+    def preview(self, run: RawRun, segment: Segment) -> OrdinaryBars | None:
+        """`run` must end before its segment does, and be within `room`."""
+        if not (bars := self.screen.preview(run.ends, segment, run.prints)):
+            return None
+        bars.index, count = self._history.count, self._assets.count_ordinary(bars)
+        return bars.first(count) if count else None
+
+    def take_many(self, run: RawRun, bars: OrdinaryBars, out: Outputs) -> None:
+        self.screen.update_many(bars, run.prints[LAST])
+        self._history.extend(bars.ends, bars.prices, bars.returns, bars.sd, bars.profile)
+        sd, vix = bars.sd[:, MARKET], self.panel.vix
+        columns = (each.tolist() for each in (bars.returns[:, MARKET], sd, bars.scale * sd))
+        levels = [math.nan] * len(bars) if vix is None else bars.quotes(vix)
+        out[run.end].bars += map(MarketBar, bars.ends.tolist(), bars.quotes(MARKET), *columns, levels)
+        for analysis in self.analyses:
+            analysis.on_bars(bars, out)
+        self.panel.commit_betas()
+        sampled = slice((-1 - bars.slot) % self._every, None, self._every)
+        if len(ends := bars.ends[sampled]):
+            fresh = bars.priced_at[1:][sampled] > np.concatenate([[self._sampled], ends[:-1]])[:, None]
+            self._typical.update_many(np.ascontiguousarray(bars.levels[sampled]), fresh)
+            self._sampled = ends.item(-1)
 
     def summary(self) -> dict[str, Any]:
         return jsonable({key: value for part in self.analyses for key, value in part.summary().items()})

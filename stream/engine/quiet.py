@@ -55,6 +55,10 @@ class UsualQuiet(Stateful):
         """Take a bar with a price, which followed `missed` bars without one."""
         self._pauses[thin] = self._pauses[thin].after(missed, _LEAST_COUNTED)
 
+    def count_prices(self, bars: int) -> None:
+        """Take bars of regular hours that each had a price, as had the one before."""
+        self._pauses[0] = self._pauses[0].after_many(np.zeros(bars, np.int64), _LEAST_COUNTED)
+
     def limit(self, start: int, thin: bool, busy: bool = False) -> int:
         """The length at which a silence that began at `start` is unusual; 0 if any is.
 

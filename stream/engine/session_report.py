@@ -1,5 +1,6 @@
 """`session_summary`: the day's jumps, a second opinion on them, and the state of the threshold."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...operators.detection.same_day import same_day_threshold
 from ..events.status import SessionSummary
 from ..times import format_time
 from .grid import Session
-from .interfaces import MARKET, Analysis, Bar, Panel
+from .interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from .market import BookEffects
 from .output import Output
 from .rule import make_detector, threshold_multiplier
@@ -47,7 +48,20 @@ class SessionReport(Analysis):
         self._totals["market_jumps"] += bar.jump_id is not None
         if self._armed_at is None and sd > 0:
             self._armed_at = format_time(bar.start)
-        if self._drift.update(np.nan if bar.prints.unconfirmed.item(MARKET) else size / sd):
+        self._follow_drift([end], [np.nan if bar.prints.unconfirmed.item(MARKET) else size / sd])
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT if self._armed_at else 0
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        ends, sizes, sd = bars.ends.tolist(), bars.returns[:, MARKET], bars.sd[:, MARKET]
+        self._ends += ends
+        self._bars += np.array([bars.quotes(MARKET), sizes, sd, bars.scale * sd]).T.ravel().tolist()
+        self._totals["bars"] += len(ends)
+        self._follow_drift(ends, (sizes / sd).tolist())
+
+    def _follow_drift(self, ends: list[int], scores: list[float]) -> None:
+        for end in compress(ends, map(self._drift.update, scores)):
             self._drifts.append(format_time(end))
             self._totals["drifts"] += 1
 

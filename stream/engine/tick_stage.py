@@ -263,10 +263,9 @@ class TickStage(Stateful):
             self._outbox.setdefault(name, []).append(records)
 
 
-def _finished_bars(bars: Records, number: int) -> dict[int, Records]:
-    """One symbol's records by their end, each as an array of one."""
-    rows = np.flatnonzero((bars["symbol"] == number) & (bars["amends"] == 0)).tolist() if len(bars) else []
-    return {bars.item(row)[0]: bars[row : row + 1] for row in rows}
+def _finished_bars(bars: Records, number: int) -> Records:
+    """One symbol's records, in order of time."""
+    return bars.take(np.flatnonzero((bars["symbol"] == number) & (bars["amends"] == 0)))
 
 
 def joined(parts: list[Records]) -> Records:

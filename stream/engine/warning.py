@@ -1,12 +1,13 @@
 """`jump_warning`: the market's own ticks against the threshold of the open bar."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...operators.core.arrays import Floats, Ints
+from ...operators.core.arrays import Floats, Ints, rows_before
 from ...operators.core.state import Stateful
 from ...operators.detection.crossing import BandCrossing
 from ...operators.detection.median import small_median
@@ -16,18 +17,21 @@ from ..events.moves import JumpWarning
 from ..settings import Settings
 from ..times import format_time
 from .correction.actions import Schedule
-from .correction.rewind import Note, RawBar, Rewinder
+from .correction.rewind import LEAST_RUN, Note, RawBar, RawRun, Rewinder
 from .correction.rolls import quoted
 from .correction.screen import LAST, BarScreen, Print
 from .grid import Grid, Segment
-from .interfaces import MARKET, Records
+from .interfaces import MARKET, OrdinaryBars, Outputs, Records
 from .output import Output, of_market
 
 # Tells the panel of a warning, so that it can link the jump to it or clear it.
 WARNING = np.dtype([("ts", "i8"), ("symbol", "i4")])
 _OPENING_TICKS = 5
-_PRICES = slice(2, 2 + len(Print))  # of a `BAR` record
+_PRICES = [row.name.lower() for row in Print]  # the fields of a `BAR` record
 _NO_OUTPUT = Output()
+_MOST_BARS_AHEAD = 512
+# A tick this near to its band is looked at closely, so that rounding decides nothing.
+_NEAR = 0.999
 
 
 class _Band(NamedTuple):
@@ -58,6 +62,12 @@ class _MarketScreen(Stateful):
         if bar.prints.item(LAST) > 0:
             self.enter(segment)
             self.screen.update(bar.end, segment, bar.prints)
+
+    def preview(self, run: RawRun, segment: Segment) -> OrdinaryBars | None:
+        return self.screen.preview(run.ends, segment, run.prints)
+
+    def take_many(self, run: RawRun, bars: OrdinaryBars, out: Outputs) -> None:
+        self.screen.update_many(bars, run.prints[LAST])
 
     def note(self, note: Note) -> None:
         """It has no other inputs."""
@@ -97,17 +107,20 @@ class EarlyWarning(Stateful):
         self._first: list[float] | None = None  # a segment's first prices, while they are too few
 
     def update(
-        self, ts: Ints, price: Floats, segment: Segment, closed: dict[int, Records], out: Output
+        self, ts: Ints, price: Floats, segment: Segment, closed: Records, out: Output
     ) -> list[tuple[int, int]]:
         """Take the market's ticks of one segment, and return `WARNING` rows.
 
-        `closed` holds, by their end, the market's bars that these ticks finished.
+        `closed` holds the market's bars that these ticks finished, in order, and perhaps others.
         """
-        warnings, position = [], 0
+        warnings, position, ends = [], 0, closed["ts"]
         while position < len(ts):
             if ts[position] > self._end:
-                if self._end in closed:
-                    self.close_bar(closed[self._end])
+                if (row := bisect_left(ends, self._end)) < len(ends) and ends.item(row) == self._end:
+                    self.close_bar(closed[row : row + 1])
+                    position += self._pass_ordinary(
+                        ts[position:], price[position:], segment, closed[row + 1 :]
+                    )
                 self._open_bar(int(ts[position]), segment)
             stop = int(ts.searchsorted(self._end, side="right"))
             if self._first is not None:
@@ -122,13 +135,39 @@ class EarlyWarning(Stateful):
         """Take the sampler's record of the open bar, as an array of one."""
         if not self._end:  # The bar was open when this market was added to a saved state.
             return
-        bar = RawBar(self._end, np.array(record.item(0)[_PRICES])[:, None])
+        bar = RawBar(self._end, np.array(record.item(0)[2 : 2 + len(_PRICES)])[:, None])
         self._last_print = bar.prints.item(LAST)
         # A correction of the calendar may have removed the bar.
         if (segment := self._grid.segment_at(bar.end)) is not None and segment.open < bar.end:
             if self._screen.check.suspects:
                 self._rewinder.correct(bar, segment)
             self._rewinder.take(bar, segment, _NO_OUTPUT)
+
+    def _pass_ordinary(self, ts: Ints, price: Floats, segment: Segment, closed: Records) -> int:
+        """Take the next bars at once, while they are ordinary and no tick leaves their bands.
+
+        Returns how many ticks they hold. The bar of the last tick is left open.
+        """
+        interval = self._grid.interval
+        count = min((ts.item(-1) - 1 - self._end) // interval, len(closed), _MOST_BARS_AHEAD)
+        if count < LEAST_RUN or segment.open >= self._end or not self._rewinder.is_worth_looking_ahead():
+            return 0
+        ends = np.arange(self._end + interval, self._end + (count + 1) * interval, interval)
+        if not (count := rows_before(closed["ts"][:count] != ends)):
+            return 0
+        run = RawRun(ends[:count], np.array([closed[name][:count] for name in _PRICES])[..., None])
+        if not (bars := self._rewinder.preview(run, segment)):
+            return 0
+        starts = np.concatenate([self._returns.previous, bars.prices[:-1, 0]])
+        reach = np.exp(np.minimum(_NEAR * bars.scale * bars.sd[:, 0], 100.0))
+        firsts = ts.searchsorted(np.concatenate([[self._end], bars.ends]), side="right")
+        low, high = (each.reduceat(price[: firsts[-1]], firsts[:-1]) for each in (np.minimum, np.maximum))
+        count = rows_before((low <= starts / reach) | (high >= starts * reach))
+        if not count or self._last_print != starts.item(0):
+            return 0
+        self._rewinder.take_many(run, bars := bars.first(count))
+        self._end, self._last_print = bars.end, bars.prices.item(-1)
+        return firsts.item(count)
 
     @property
     def _screen(self) -> BarScreen:

@@ -1,6 +1,7 @@
 """The hedge beta and the range at the next jump, as they are published."""
 
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ....operators.betas.hedge import blend, hedge_betas, proven_gap
 from ....operators.betas.ranges import STRAY, PastErrors, error_scale
 from ....operators.betas.recent import RecentBetas
 from ....operators.betas.screening import bounded
-from ....operators.core.arrays import Bools, Floats, widened
+from ....operators.core.arrays import Bools, Floats, Ints, widened
 from ....operators.core.ledger import Ledger
 from ....operators.core.state import Stateful
 from ...engine.interfaces import MARKET, Bar, Panel
@@ -72,6 +73,13 @@ class Hedge(Stateful):
             returns[MARKET], bar.sd[MARKET], returns[assets], bar.sd[assets], self._anchor[0], jump
         )
 
+    def update_many(
+        self, market: Floats, market_sd: Floats, assets: Floats, sd: Floats, rows: Ints
+    ) -> list[tuple[Bools, list[Row]]]:
+        """Take bars without a jump, and `publish` what has moved after each of `rows`."""
+        recent = self._recent.update_many(market, market_sd, assets, sd, self._anchor[0], rows)
+        return self._publish(recent, len(rows), everything=False) if len(rows) else []
+
     def anchor(
         self, bar: Bar, fit: Fit, continuous: ContinuousBeta, jumps: ScreenedJumps, ledger: Ledger
     ) -> None:
@@ -97,35 +105,45 @@ class Hedge(Stateful):
 
     def publish(self, everything: bool) -> tuple[Bools, list[Row]]:
         """Publish all the hedges, or those that have moved enough to matter. Returns which, and the rows."""
-        continuous, gap, value, error, jumps, *sums = widened(self._anchor, self._width)
-        shrunk = Betas(value, error, np.nan_to_num(jumps).astype(np.int64))
-        # The recent beta knows only ordinary bars, so it is given any gap that the jumps have proved.
-        recent, near_jump = (
-            self._recent.read() + gap,
-            self._recent.near_jump(np.array(sums), continuous + gap),
-        )
-        hedge = blend(shrunk, recent, near_jump)
-        variance, risk = self._recent.risk()
-        self._published = widened(self._published, self._width)
-        due = np.abs(hedge.value - self._published[0]) > _WORTH_PUBLISHING * np.sqrt(risk)
-        due |= everything
-        if not due.any():
-            return due, []
-        now = np.stack([hedge.value, hedge.error, np.sqrt(variance), np.sqrt(STRAY * risk)])
-        self._published = np.where(due, now, self._published)
-        return due, self._rows(due, Betas(hedge.value[due], hedge.error[due], hedge.observations[due]))
+        return self._publish(self._recent, 1, everything)[0]
 
     @property
     def _width(self) -> int:
         return self._panel.width - self._panel.assets.start
 
-    def _rows(self, due: Bools, hedge: Betas) -> list[Row]:
-        symbols = [self._panel.symbols[column] for column in np.flatnonzero(due) + self._panel.assets.start]
+    def _publish(self, latest: RecentBetas, times: int, everything: bool) -> list[tuple[Bools, list[Row]]]:
+        """`publish` at each of the `times` for which `latest` has a row."""
+        anchor, shape = widened(self._anchor, self._width), (times, self._width)
+        continuous, gap, value, error, jumps = anchor[:5]
+        # The recent beta knows only ordinary bars, so it is given any gap that the jumps have proved.
+        recent, near_jump = latest.read() + gap, latest.near_jump(anchor[5:], continuous + gap)
+        hedge = blend(Betas(value, error, np.where(jumps > 0, jumps, 0).astype(np.int64)), recent, near_jump)
+        variance, risk = latest.risk()
+        now = np.array([hedge.value, hedge.error, np.sqrt(variance), np.sqrt(STRAY * risk)]).reshape(
+            4, *shape
+        )
+        least, due = (_WORTH_PUBLISHING * np.sqrt(risk)).reshape(shape), np.ones(shape, np.bool_)
+        self._published = widened(self._published, self._width)
+        for time in range(times):
+            if not everything:
+                due[time] = np.abs(now[0, time] - self._published[0]) > least[time]
+            self._published = np.where(due[time], now[:, time], self._published)
+        columns = np.nonzero(due)[1]
+        betas, ranges = (
+            self._rows(columns, now[:, due], hedge.observations[columns]) if len(columns) else ([], [])
+        )
+        stops = list(accumulate(map(np.count_nonzero, due), initial=0))
+        return [(due[time], betas[a:b] + ranges[a:b]) for time, (a, b) in enumerate(pairwise(stops))]
+
+    def _rows(self, columns: Ints, published: Floats, jumps: Ints) -> tuple[list[Row], list[Row]]:
+        """The rows of these assets' hedge betas, and those of their ranges."""
+        symbols = [self._panel.symbols[column] for column in (columns + self._panel.assets.start).tolist()]
+        hedge = Betas(published[0], published[1], jumps)
         alone = np.where(hedge.observations, "", "no jump yet, so this rests on ordinary bars")
         caveats = np.where(np.isnan(hedge.value), "too few bars", alone)
-        noise, stray = self.multiplier * self._published[2:, due]
+        noise, stray = self.multiplier * published[2:]
         value, half = MARKET_SIZE * hedge.value, error_scale(noise, stray, MARKET_SIZE)
-        return beta_rows(symbols, "hedge_beta", hedge, reason=caveats.tolist()) + estimate_rows(
+        return beta_rows(symbols, "hedge_beta", hedge, reason=caveats.tolist()), estimate_rows(
             symbols,
             "next_jump_range",
             "all",

@@ -5,7 +5,7 @@ import numpy as np
 from ....operators.betas.overnight import overnight_betas
 from ....operators.core.arrays import Floats, widened
 from ....operators.core.ledger import Ledger
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel
+from ...engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from ...engine.output import Output, estimate_rows
 from ...events.research import Estimates
 from ..exclusions import Exclusions
@@ -50,6 +50,12 @@ class OvernightBetas(Analysis):
             self._closing_levels = np.where(bar.prints.unconfirmed, np.nan, _fresh_levels(bar))
         if due and len(self._nights):
             self._publish(bar, out)
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT if self._gaps is None else 0
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._staleness.update_many(bars)
 
     def _publish(self, bar: Bar, out: Output) -> None:
         panel, times = self.panel, self._nights.times

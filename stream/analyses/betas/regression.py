@@ -8,10 +8,10 @@ from ....operators.betas.continuous import ContinuousBeta
 from ....operators.betas.fit import Fit, unweighted_betas, weighted_fit
 from ....operators.betas.ranges import PastErrors, error_scale
 from ....operators.betas.recent import RecentBetas
-from ....operators.core.arrays import Floats, widened
+from ....operators.core.arrays import Bools, Floats, widened
 from ....operators.core.jackknife import jackknife
 from ....operators.core.state import State
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel
+from ...engine.interfaces import MARKET, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from ...engine.output import Output, Row
 from ...events.research import Estimates
 from ...times import HOUR, format_time
@@ -98,7 +98,24 @@ class JumpBetas(Analysis):
         if measured or filled or closing or starting or revised:
             self._publish(bar, out, measured, filled, revised)
         elif hourly:
-            self._refresh(bar, out)
+            self._refresh(bar.end, *self.hedge.publish(everything=False), out)
+
+    def room(self, index: int) -> int:
+        is_starting = not self._continuous.closed or (
+            self.panel.width > self.panel.assets.start and not self.hedge.is_anchored
+        )
+        return 0 if is_starting else self._records.waiting.room(index)
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._staleness.update_many(bars)
+        assets, returns, sd = self.panel.assets, self._records.exclusions.returns_of(bars), bars.sd
+        columns = returns[:, MARKET], sd[:, MARKET], returns[:, assets], sd[:, assets]
+        self._continuous.update_many(*columns)
+        hourly = np.flatnonzero(bars.ends % HOUR < self.panel.grid.interval)
+        for end, news in zip(
+            bars.ends[hourly].tolist(), self.hedge.update_many(*columns, hourly), strict=True
+        ):
+            self._refresh(end, *news, out[end])
 
     def describe_jump(self, bar: Bar) -> dict[str, Any]:
         market, moves, hedge = bar.returns.item(MARKET), bar.returns[self.panel.assets], self.hedge
@@ -172,16 +189,15 @@ class JumpBetas(Analysis):
         )
         rows += self.hedge.publish(everything=True)[1]
         self._share("hedge_beta", self.hedge.published.beta)
-        self._emit(bar, out, "hedge_beta", rows)
+        self._emit(bar.end, out, "hedge_beta", rows)
         self.refitted_at = bar.end
 
-    def _refresh(self, bar: Bar, out: Output) -> None:
+    def _refresh(self, end: int, moved: Bools, rows: list[Row], out: Output) -> None:
         """Publish the hedges that the latest bars have moved."""
-        moved, rows = self.hedge.publish(everything=False)
         if rows:
-            self.moved_at, self.moved = bar.end, moved
+            self.moved_at, self.moved = end, moved
             self._share("hedge_beta", self.hedge.published.beta)
-            self._emit(bar, out, "hedge_update", rows)
+            self._emit(end, out, "hedge_update", rows)
 
     def _read(self) -> tuple[ScreenedJumps, Fit, PastErrors]:
         """The jumps, their weighted fit and the hedge's errors. They are read more often than they change."""
@@ -201,9 +217,9 @@ class JumpBetas(Analysis):
         if new and len(sample):
             jump = {"id": new["id"], "ts": format_time(new["end"]), "size": sample.market[-1]}
             rows = jump_beta_rows(self._symbols, name, betas, half, move=jumps.raw.assets[-1])
-            self._emit(bar, out, name, rows, jump=jump)
+            self._emit(bar.end, out, name, rows, jump=jump)
         else:
-            self._emit(bar, out, name, jump_beta_rows(self._symbols, name, betas, half))
+            self._emit(bar.end, out, name, jump_beta_rows(self._symbols, name, betas, half))
 
     def _report_weighted(self, bar: Bar, out: Output, jumps: ScreenedJumps, revised: bool) -> None:
         sample = jumps.complete
@@ -219,7 +235,7 @@ class JumpBetas(Analysis):
             )
             if region == "all":
                 self._share("jump_beta", fit.betas.value)
-        self._emit(bar, out, "jump_beta", rows)
+        self._emit(bar.end, out, "jump_beta", rows)
         options = {
             "draws": self.panel.settings.draws,
             "window": self._settings.window,
@@ -229,10 +245,8 @@ class JumpBetas(Analysis):
         data = {"symbols": self._symbols, "sample": sample.arrays(), "regions": regions}
         out.submit(inference.KIND, bar.end, options | data, source="jump_beta")
 
-    def _emit(self, bar: Bar, out: Output, source: str, rows: list[Row], **fields: Any) -> None:
-        out.emit_rows(
-            Estimates(source=source, rows=mark_stale(rows, self._staleness.symbols), **fields), bar.end
-        )
+    def _emit(self, end: int, out: Output, source: str, rows: list[Row], **fields: Any) -> None:
+        out.emit_rows(Estimates(source=source, rows=mark_stale(rows, self._staleness.symbols), **fields), end)
 
     def _share(self, estimator: str, betas: Floats) -> None:
-        self.panel.share_betas(estimator, np.append(np.full(self.panel.assets.start, np.nan), betas))
+        self.panel.share_betas(estimator, np.concatenate([[np.nan] * self.panel.assets.start, betas]))

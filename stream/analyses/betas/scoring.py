@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....operators.betas.scoring import HedgingScores
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel
+from ...engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar, Panel
 from ...engine.output import Output
 from ..exclusions import Exclusions
 
@@ -29,6 +29,9 @@ class HedgeScoring(Analysis):
         # Scoring starts for an asset once it has a jump beta, so that all are judged on the same moves.
         baseline = np.where(np.isnan(panel.beta("jump_beta")), np.nan, panel.beta("continuous_beta"))
         self._scores.update(returns[MARKET], returns[panel.assets], betas, baseline[panel.assets])
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT
 
     def summary(self) -> dict[str, Any]:
         return {"hedging": self._scores.read()}

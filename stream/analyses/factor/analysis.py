@@ -45,6 +45,10 @@ class FactorAnalysis(Analysis):
         if jump := self._waiting.pop_due(bar):
             self._test(jump, bar.end, out)
 
+    def room(self, index: int) -> int:
+        may_lengthen = (latest := self._waiting.latest) and latest["stop"] == index
+        return 0 if may_lengthen else self._waiting.room(index)
+
     def summary(self) -> dict[str, Any]:
         counts = {"kept": len(self._model.times), "left_out": self._left_out, "waiting": len(self._waiting)}
         return {"factor_test_jumps": counts} if self._settings.enabled else {}

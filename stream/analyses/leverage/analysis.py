@@ -9,7 +9,7 @@ import numpy as np
 from ....operators.core.arrays import Floats, Ints, widened
 from ....operators.leverage import Calibration, TradingSession
 from ....operators.leverage.sample import KINDS, REGIONS, UNKNOWN, CojumpSample
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel, Records
+from ...engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar, Panel, Records
 from ...engine.output import Output, Row, estimate_rows
 from ...events.research import CojumpFound, Estimates
 from ...times import DAY
@@ -70,6 +70,9 @@ class LeverageAnalysis(Analysis):
                 self._publisher.rows(self.panel.symbols, np.unique(np.concatenate(changed)), closing) + rows
             )
         out.emit_rows(Estimates(source=self.name, rows=rows), bar.end)
+
+    def room(self, index: int) -> int:
+        return 0 if self._market.has_doubts else NO_LIMIT
 
     def summary(self) -> dict[str, Any]:
         names = np.array(self.panel.symbols, dtype=object)

@@ -18,6 +18,10 @@ class MarketSpans(Stateful):
         self._doubted: list[list[int]] = []
         """Jumps to a price that the next has yet to confirm."""
 
+    @property
+    def has_doubts(self) -> bool:
+        return bool(self._doubted)
+
     def jumped(self, start: int, end: int, confirmed: bool = True) -> None:
         (self._jumps if confirmed else self._doubted).append([start, end])
 

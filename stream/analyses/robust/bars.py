@@ -8,7 +8,7 @@ import numpy as np
 from ....operators.robust.sample import RobustSample
 from ....operators.robust.spot import bar_moments
 from ...engine.grid import Grid
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel
+from ...engine.interfaces import MARKET, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from ...engine.output import Job, Output
 from ...settings import Settings
 from ...times import HOUR
@@ -54,6 +54,12 @@ class RobustBetas(Analysis):
             self._measure("after", filled["index"], 0)
         if jumped or filled or self._reporter.revised or bar.end == bar.session.close:
             self._reporter.report(self._sample, bar, out, jumped, bool(filled))
+
+    def room(self, index: int) -> int:
+        return self._waiting.room(index)
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._reporter.follow_many(bars)
 
     def _measure(self, side: str, start: int, jump: int) -> None:
         """Take the moments of the bars from `start` on. The jump is at their end `jump`, 0 or -1."""

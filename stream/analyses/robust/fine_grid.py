@@ -12,7 +12,17 @@ from ....operators.robust.preaveraging import preaverage
 from ....operators.robust.sampler import BLOCK, StepSampler
 from ....operators.robust.steps import step_returns
 from ...engine.grid import Grid, Segment
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel, Records, TickOperator
+from ...engine.interfaces import (
+    MARKET,
+    NO_LIMIT,
+    Analysis,
+    Bar,
+    OrdinaryBars,
+    Outputs,
+    Panel,
+    Records,
+    TickOperator,
+)
 from ...engine.output import Job, Output
 from ...settings import Settings
 from ...times import format_time
@@ -94,6 +104,12 @@ class PreaveragedBetas(Analysis):
             self._found += len(jumps)
             clusters = [{"ts": format_time(time), "size": size} for time, size in jumps]
             self._reporter.report(self._jumps.book, bar, out, bool(jumps), filled, clusters=clusters)
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        self._reporter.follow_many(bars)
 
     def _take_false_jump(self, end: int) -> None:
         self._false_at = end

@@ -10,7 +10,7 @@ from ....operators.robust.regression import Loss
 from ....operators.robust.sample import RobustSample
 from ....operators.robust.simulation import error_bounds, least_squares_sd
 from ....operators.robust.varying import varying_bounds
-from ...engine.interfaces import Bar, Panel
+from ...engine.interfaces import Bar, OrdinaryBars, Panel
 from ...engine.output import Event, Job, Output, Row, estimate_rows
 from ...events.research import Estimates, Inference
 from ..exclusions import Exclusions, screen
@@ -48,6 +48,9 @@ class Reporter(Stateful):
             return
         changed = self._staleness.update(bar) | self._exclusions.take_change()
         self.revised |= changed and len(sample.ledger) > 0
+
+    def follow_many(self, bars: OrdinaryBars) -> None:
+        self._staleness.update_many(bars)
 
     def report(
         self, sample: RobustSample, bar: Bar, out: Output, jumped: bool, filled: bool, **fields: Any

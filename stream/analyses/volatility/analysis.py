@@ -15,7 +15,7 @@ from ....operators.volatility.regression import MIN_JUMPS, volatility_betas
 from ....operators.volatility.windows import JumpWindows
 from ...calendars import ALWAYS_OPEN
 from ...engine.grid import Session
-from ...engine.interfaces import MARKET, Analysis, Bar, Panel
+from ...engine.interfaces import MARKET, NO_LIMIT, Analysis, Bar, OrdinaryBars, Outputs, Panel
 from ...engine.output import Output, make_id
 from ...events.research import VolatilityJump, VolatilityJumpChecked
 from ...times import MINUTE, format_time
@@ -98,6 +98,13 @@ class VolatilityJumps(Analysis):
         ended.append(self._cutter.filled())
         if any(ended) or bar.end == bar.session.close:
             self._conclude([episode for episode in ended if episode], bar, out)
+
+    def room(self, index: int) -> int:
+        return NO_LIMIT
+
+    def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        for bar in map(bars.bar, range(0 if self.panel.vix is None else len(bars))):
+            self.on_bar(bar, out[bar.end])
 
     def on_session_close(self, session: Session, out: Output) -> None:
         if self.panel.vix is not None:

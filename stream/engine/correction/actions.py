@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....operators.core.arrays import Floats, Ints, widened
+from ....operators.core.arrays import Floats, Ints, rows_before, widened
 from ....operators.core.state import State, Stateful
 from ....operators.detection.prints import NIGHT_SD, CheckedPrints, PrintCheck
 from ....operators.detection.support import SMALLEST_RESCALING
@@ -173,6 +173,10 @@ class Actions(Stateful):
                 found[column] = adjustment
                 market -= 0.0 if column != MARKET else adjustment.gap.factor
         return found
+
+    def count_ordinary(self, moves: Floats) -> int:
+        """The bars, which are the rows of `moves`, before the first that `record` might enter."""
+        return rows_before(np.abs(moves) > _LEAST_NIGHT_GAP)
 
     def record(self, quotes: Quotes, checked: CheckedPrints, stated: dict[int, Adjustment]) -> list[Gap]:
         """Enter a bar's gaps in the ledger, and return them. `checked.rescaled` has only what was assumed."""

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from ....operators.core.arrays import Floats, Ints, widened
+from ....operators.core.arrays import Floats, Ints, rows_before, widened
 from ....operators.core.state import Stateful
 from ....operators.detection.prints import PrintCheck
 from ...times import MINUTE
@@ -29,6 +29,10 @@ class FirstPrices(Stateful):
     def __init__(self, interval: int) -> None:
         self._bound = _AGREE * math.sqrt(max(interval / _BAR, 1))
         self._left: Ints = np.empty(0, np.int64)  # by column, the bars that may still be doubted
+
+    def count_ordinary(self, prices: Floats) -> int:
+        """The bars, which are the rows of `prices`, before the first with a price that may be doubted."""
+        return rows_before((prices > 0) & (self._left > 0)) if np.count_nonzero(self._left) else len(prices)
 
     def update(
         self,

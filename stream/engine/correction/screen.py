@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....operators.betas.continuous import ContinuousBeta
-from ....operators.core.arrays import Bools, Floats, widened
+from ....operators.core.arrays import Bools, Floats, Ints, rows_before, widened
 from ....operators.core.state import State, Stateful
 from ....operators.detection import JumpDetector
 from ....operators.detection.prints import BarPrints, CheckedPrints, PrintCheck, Suspect
@@ -15,6 +15,7 @@ from ....operators.detection.support import SMALLEST_RESCALING, rescaling
 from ...settings import Settings
 from ...times import HOUR, MINUTE
 from ..grid import Grid, Segment
+from ..interfaces import OrdinaryBars
 from ..releases import Releases
 from ..rule import make_detector, make_returns
 from .actions import Actions, Adjustment, Quotes, Schedule
@@ -260,7 +261,7 @@ class BarScreen(Stateful):
             returns[rolled] = np.nan
 
         profile = hours.detector.profile.factors[slot]
-        self.quiet = thin or (grid.session_length >= _LONG_SESSION and profile.item(0) < _THIN_PROFILE)
+        self.quiet = thin or bool(self._is_quiet(profile.item(0)))
         release = self.releases.latest(min(start, end - RELEASE_LASTS), end) is not None
         evidence = (prints[SUPPORT], rough, self.betas, self.specific_risks, self.quiet, release)
         settled = [column for column, each in stated.items() if each.settled]
@@ -273,6 +274,54 @@ class BarScreen(Stateful):
         self._learn(returns, sd, checked, _Place(slot, thin))
         self._end, self._thin, self._prices = end, thin, prices
         return ScreenedBar(prices, returns, sd, profile, checked, rolled, gaps, dropped)
+
+    def preview(self, ends: Ints, segment: Segment, prints: Floats) -> OrdinaryBars | None:
+        """The next bars for as long as they are ordinary; None if the first is not. Changes nothing.
+
+        `prints` has the rows of `Print`, each of shape (bars, symbols).
+        """
+        grid, (detector, returns) = self._grid, (self._regular.detector, self._regular.returns)
+        start, slot = grid.bar_start(ends.item(0), segment), grid.slot(ends.item(0), segment)
+        follows = not segment.thin and segment.open < start and self.is_adjacent(start, thin=False)
+        if (
+            not follows
+            or self.in_doubt_since
+            or self.actions.has_due(segment.session.day, self.check.priced_at)
+        ):
+            return None
+        last = np.ascontiguousarray(prints[LAST, : grid.bars_per_session - slot])
+        prices, sizes = returns.preview(last)
+        sd = detector.preview(sizes, slot)
+        moves, levels, priced_at = self.check.preview(ends, prices, sizes, sd, self.quiet)
+        if not (count := len(moves)) or math.isnan(sd.item(0)):
+            return None
+        profile = detector.profile.factors[slot : slot + count]
+        is_first = (priced_at[:-1] <= segment.open) & (prices[:count] > 0)
+        count = min(
+            rows_before(is_first | (np.abs(prints[SCALE, :count] - self._scales) > 0)),
+            rows_before(self._is_quiet(profile[:, 0]) != self.quiet),
+            returns.count_believed(last[:count], prints[MEDIAN, :count], sd[:count]),
+            self._first.count_ordinary(prices),
+            self.actions.count_ordinary(moves),
+        )
+        rows = ends, prices, sizes, sd, profile, moves, levels, priced_at
+        bars = OrdinaryBars(start, slot, segment.session, self.scale, self.quote, *rows)
+        return bars.first(count) if count else None
+
+    def betas_during(self, bars: OrdinaryBars) -> Floats:
+        """`betas` as they will stand after each bar of a `preview`."""
+        stops = self._new_betas_after(len(bars))
+        new = self._continuous.preview(bars.returns[:, 0], bars.sd[:, 0], bars.returns, bars.sd, stops)
+        return np.vstack([self.betas, new])[(np.arange(1, len(bars) + 1) - stops.start) // _BETAS_EVERY + 1]
+
+    def update_many(self, bars: OrdinaryBars, last: Floats) -> None:
+        """Take the bars of a `preview`, whose last prints were `last`."""
+        returns, sd = bars.returns, bars.sd
+        self._regular.returns.update_many(np.ascontiguousarray(last))
+        self._regular.detector.update_many(returns, bars.slot)
+        self.check.update_many(bars.ends, bars.prices, returns, sd, self.quiet)
+        self._end, self._prices = bars.end, bars.prices[-1].copy()
+        self._learn_betas(returns, sd)
 
     def close_session(self) -> None:
         self._regular.detector.close_session()
@@ -330,11 +379,27 @@ class BarScreen(Stateful):
             }
             returns = np.where(checked.unconfirmed, np.nan, returns)
         self.hours(place.thin).detector.update(returns, place.slot)
-        if not place.thin and len(returns) > 1:
-            self._continuous.update(returns.item(0), sd.item(0), returns, sd)
-            self._bars += 1
-            if self._bars % _BETAS_EVERY == 0:
-                self._betas = np.array([self._continuous.read().value, self._continuous.specific_risk()])
+        if not place.thin:
+            self._learn_betas(returns[None], sd[None])
+
+    def _learn_betas(self, returns: Floats, sd: Floats) -> None:
+        """Take bars of regular hours, a row each."""
+        if returns.shape[1] == 1:
+            return
+        stop = max(self._new_betas_after(len(returns)), default=0)
+        if stop:
+            self._continuous.update_many(returns[:stop, 0], sd[:stop, 0], returns[:stop], sd[:stop])
+            self._betas = self._continuous.read_with_risk()
+        self._continuous.update_many(returns[stop:, 0], sd[stop:, 0], returns[stop:], sd[stop:])
+        self._bars += len(returns)
+
+    def _new_betas_after(self, bars: int) -> range:
+        """The counts of further bars, up to `bars`, after which the betas are worked out again."""
+        return range(_BETAS_EVERY - self._bars % _BETAS_EVERY, bars + 1, _BETAS_EVERY)
+
+    def _is_quiet(self, profile: Floats | float) -> Bools:
+        """Whether the market's time-of-day factor marks hours of little trading inside a session."""
+        return np.less(profile, _THIN_PROFILE if self._grid.session_length >= _LONG_SESSION else 0.0)
 
 
 def remove_last_print(prints: Floats, column: int) -> None:
