@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 BROKERS ?= 1
 
+# Installs skip the bytecode, which takes minutes. Python then writes that of the modules in use, and must be let.
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs kafka kafka-stop
 
 demo: .venv/.installed
@@ -34,9 +38,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $@ .venv/.installed
