@@ -10,8 +10,9 @@ BIPOWER_SCALE = np.pi / 2
 
 def present_mean(values: Floats, axis: int) -> Floats:
     """The mean of the values that are not NaN; NaN, without a warning, if there are none."""
-    with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=axis) / np.count_nonzero(~np.isnan(values), axis=axis)
+    present = values == values
+    count = np.add.reduce(present, axis, np.float64)
+    return np.add.reduce(np.where(present, values, 0.0), axis) / np.where(count, count, np.nan)
 
 
 def bipower_per_bar(returns: Floats, axis: int = 0, lag: int = 1) -> Floats:
@@ -20,5 +21,6 @@ def bipower_per_bar(returns: Floats, axis: int = 0, lag: int = 1) -> Floats:
     >>> bipower_per_bar(np.array([[1.0], [-2.0], [np.nan], [5.0]])) / np.pi
     array([1.])
     """
-    sizes = np.moveaxis(np.abs(returns), axis, 0)
+    sizes = np.abs(returns)
+    sizes = np.moveaxis(sizes, axis, 0) if axis else sizes
     return BIPOWER_SCALE * present_mean(sizes[lag:] * sizes[:-lag], axis=0)

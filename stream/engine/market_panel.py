@@ -86,7 +86,8 @@ class MarketPanel(Stateful):
         if not (bars := self._rewinder.preview(run, segment)):
             return 0
         for end, output in sorted(self._rewinder.take_many(run, bars).items()):
-            self._record(end, output, out)
+            if output.bars or output.events or output.jobs:
+                self._record(end, output, out)
         self.closed = bars.end
         return len(bars)
 
