@@ -200,7 +200,11 @@ class Run:
         `legs` and `units` are dicts by symbol: `pd.DataFrame(list(run.hedges["legs"]))` spreads them out.
         One that a false print had hidden has `known_at`, the time at which it was given.
         """
-        standing = [event for event in self._of_type("hedge") if event["id"] not in self._retracted]
+        standing = [
+            event | {"book_name": event["book_name"] or TOTAL}
+            for event in self._of_type("hedge")
+            if event["id"] not in self._retracted
+        ]
         first = ("ts", "book_name", "legs", "units", "risk_removed", "risk_removed_by_market", "cause")
         return record_frame(standing, self._zone, first).drop(columns=["type", "symbol"], errors="ignore")
 

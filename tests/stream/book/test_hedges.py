@@ -237,3 +237,4 @@ def test_a_backtest_lists_the_instructions():
     )
     assert list(run.hedges["legs"]) == [event["legs"] for event in settled().hedges]
     assert str(run.hedges["ts"].dt.tz) == "America/New_York"
+    assert set(run.hedges["book_name"]) == set(run.books.index) == {"(all)"}
