@@ -315,14 +315,14 @@ def test_the_plot_gives_closed_hours_no_room(run):
 def test_a_real_fall_laid_on_a_real_book_equals_a_plain_calculation():
     ticks, path = read_ticks(real_tape("us100_5min")), TAPES.parent / "cases/desk/tech_book.csv"
     ticks = ticks[
-        (ticks.ts > parse_time("2025-10-08T00:00:00Z")) & (ticks.ts < parse_time("2025-10-15T00:00:00Z"))
+        (ticks.ts > parse_time("2025-10-09T00:00:00Z")) & (ticks.ts < parse_time("2025-10-14T00:00:00Z"))
     ]
     days, symbols = pd.to_datetime(ticks.ts).strftime("%m-%d"), np.array(ticks.names)[ticks.codes]
     closes, shares = (
         pd.Series(ticks.price).groupby([days, symbols]).last(),
         pd.read_csv(path, index_col=0)["shares"],
     )
-    wanted = (shares * closes["10-14"] * (closes["10-10"] / closes["10-09"] - 1)).dropna()
+    wanted = (shares * closes["10-13"] * (closes["10-10"] / closes["10-09"] - 1)).dropna()
     engine = engine_after(ticks, interval="5m", betas={"positions": str(path)})
     (book,) = engine.stress().under(date(2025, 10, 10))["books"]
     assert {row["symbol"]: row["profit"] for row in book["holdings"]} == pytest.approx(wanted.to_dict())

@@ -93,9 +93,13 @@ def test_cuts_restarts_and_questions_change_nothing_and_each_cut_has_the_events_
     assert (by_id(events_of([*outputs, engine.finish()])), stressed(engine)) == whole
 
 
-def test_a_tape_that_ends_early_gives_the_first_of_the_events(whole):
-    engine, end = Engine(load_settings(None, DESK)), ENDS[BAD_PRINT]
-    events = by_id(events_of([engine.update(TICKS[TICKS.ts <= end], int(end)), engine.finish()]))
+def test_no_stress_test_sees_an_open_bar_and_a_shorter_tape_gives_the_first_of_the_events(whole):
+    engine, calm, end = Engine(load_settings(None, DESK)), ENDS[FALL - 1], ENDS[BAD_PRINT]
+    closed, fallen, last = TICKS.ts.searchsorted([calm, ENDS[FALL], end], side="right")
+    outputs, before = [engine.update(TICKS[:closed], int(calm))], stressed(engine)
+    outputs.append(engine.update(TICKS[closed:fallen]))
+    assert stressed(engine) == before
+    events = by_id(events_of([*outputs, engine.update(TICKS[fallen:last], int(end)), engine.finish()]))
     assert events == {name: event for name, event in whole[0].items() if known_at(event) <= end}
 
 
