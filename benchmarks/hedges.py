@@ -44,9 +44,27 @@ BOOKS = {
 TOLERANCE, MOST_A_SESSION, WARM_UP = 0.08, 1 / 5, 6
 LIGHT_RIDGE = 0.03  # the monitor's
 _BAR, _BATCH, _ALONE = 5 * MINUTE, 100_000, ", market alone"
-_RATIOS = ("3-sd bars", "Ratio", "Its 95% range", "On all bars", "Sessions", "Instructions", "Market alone")
+_RATIOS = (
+    "3-sd bars",
+    "Ratio",
+    "Its 95% range",
+    "On all bars",
+    "Sessions",
+    "Instructions",
+    "Instructions in the market alone",
+)
 _BESIDE_PLAIN = ("Plain legs", "With the monitor's ridge", "Monitor's legs", "Monitor's market alone")
 _SHARES = ("Market removes", "Legs remove", "In local sd", "As stated")
+
+
+def books_of(tape, symbols):
+    """By name, each book's money by symbol."""
+    tools = {OPTIONS[tape]["market"], *OPTIONS[tape]["hedge_with"]}
+    plain = sorted(set(symbols) - tools - {"VIX", *FUNDS.split()})
+    return {
+        name: {symbol: 1e6 * size for symbol, size in (millions or dict.fromkeys(plain, 1)).items()}
+        for name, millions, _ in BOOKS[tape]
+    }
 
 
 def replay(ticks, options, books):
@@ -139,12 +157,7 @@ def add_to(found, folder=TAPES, names=tuple(BOOKS)):
     tables = defaultdict(list)
     for tape in (name for name in names if name in BOOKS):
         ticks, options = read_ticks(folder / f"{tape}.parquet"), OPTIONS[tape]
-        tools = {options["market"], *options["hedge_with"]}
-        plain = sorted(set(ticks.names) - tools - {"VIX", *FUNDS.split()})
-        books = {
-            name: {symbol: 1e6 * size for symbol, size in (millions or dict.fromkeys(plain, 1)).items()}
-            for name, millions, _ in BOOKS[tape]
-        }
+        books = books_of(tape, ticks.names)
         published, ends, bars = replay(ticks, options, books)
         returns, sessions = bar_returns(ticks, ends), round(len(ends) / bars)
         for name, _, reference in BOOKS[tape]:
@@ -165,14 +178,19 @@ def add_to(found, folder=TAPES, names=tuple(BOOKS)):
         found.table(["Book", *header], rows)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.hedges", description=__doc__)
+def chosen_tapes(command, description):
+    """The folder and the names of the tapes on the command line."""
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{command}", description=description)
     parser.add_argument("names", nargs="*", default=list(BOOKS), metavar="TAPE", help=", ".join(BOOKS))
     parser.add_argument("--tapes", type=Path, default=TAPES, help="the folder of the Parquet files")
     arguments = parser.parse_args()
     for name in arguments.names:
         if name not in BOOKS or not (arguments.tapes / f"{name}.parquet").exists():
             parser.error(f"{name} is not one of {', '.join(BOOKS)} in {arguments.tapes}; give --tapes FOLDER")
-    add_to(report := Report("Hedges in several instruments"), arguments.tapes, arguments.names)
+    return arguments.tapes, arguments.names
+
+
+if __name__ == "__main__":
+    add_to(report := Report("Hedges in several instruments"), *chosen_tapes("hedges", __doc__))
     print(report)
     sys.exit(0 if report.ok else 1)

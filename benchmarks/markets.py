@@ -52,8 +52,9 @@ def report():
     for market in OTHERS:
         alone = run(ticks, market=market, **futures)[0]
         same = found.check(f"{market} is as alone", own(events, market) == own(alone, market), 1, 1, "d")
-        rows.append([market, *(len(standing(alone, kind)) for kind in MOVES), same])
-    found.table(["Market", "Jumps", "Large moves", "As alone"], rows)
+        doubtful = sum(jump["status"] == "doubtful" for jump in standing(alone, "market_jump"))
+        rows.append([market, *(len(standing(alone, kind)) for kind in MOVES), doubtful, same])
+    found.table(["Market", "Jumps", "Large moves", "Doubtful jumps", "As alone"], rows)
     header = ["Tape", "ms a bar, one market", "Each further", "MB of state, one market", "Each further"]
     found.table(header, [narrow, cost("Simulated, 500 symbols", wide_ticks(), OTHERS)[0]])
     return found

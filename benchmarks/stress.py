@@ -1,87 +1,74 @@
-"""How often the stress range, as it stood before each large move of the market, held the book's profit.
+"""How often the stress range held: `python -m benchmarks.stress [TAPE...] [--tapes FOLDER]`.
 
-    python benchmarks/stress.py TAPE BOOK.csv... [--market SPY] [--calendar XNYS] [--also XLK]
-
-A move starts at a close. It is a `gap` if it ends at the next session's first bar, and a `session` if it ends
-at the next close. It is large if it is beyond two of the market's typical days as known at its start, or one
-for a gap. `bar` is each bar beyond four local standard deviations, with the range of the close before.
-The profit is worked out here from plain price ratios, so the books may hold no options or foreign currency.
+The range is taken at each close, for the move that the market then made. The profit is worked out here, from
+plain price ratios.
 """
 
-import argparse
-from collections import Counter, defaultdict
-from datetime import date
+from collections import defaultdict
 
 import numpy as np
 
+from benchmarks.hedges import OPTIONS, books_of, chosen_tapes
+from benchmarks.report import Report
 from jumpwatch.stream.analyses import betas
-from jumpwatch.stream.backtest.selection import read_tape, with_interval
 from jumpwatch.stream.engine.engine import Engine
 from jumpwatch.stream.library.bars import read_bars
-from jumpwatch.stream.settings import load_settings
-from jumpwatch.stream.tapes import open_tapes
+from jumpwatch.stream.settings import Settings
+from tests.support import read_ticks
 
-_LEAST_SESSIONS = 20
+WARM_UP = 20
+KINDS = ("Sessions beyond two typical days", "Gaps beyond one", "Bars beyond 4 sd", "All sessions")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("tape")
-    parser.add_argument("books", nargs="+")
-    parser.add_argument("--market", default="SPY")
-    parser.add_argument("--calendar", default="XNYS")
-    parser.add_argument("--also", help="A second symbol, to shock together with the market.")
-    parser.add_argument("--end", type=date.fromisoformat)
-    given = parser.parse_args()
-    flags = {"market": given.market, "calendar": given.calendar, "betas.positions": given.books}
-    tapes = open_tapes([given.tape], settings := load_settings(None, flags))
-    settings, batches = read_tape(tapes, settings, None, given.end, Counter())
-    settings, batches = with_interval(batches, settings, tapes.interval)
-    batches = list(batches)
-    bars, engine = read_bars(batches, settings), Engine(settings, betas.PARTS)
-    levels, lasts = np.log(bars.adjusted), np.flatnonzero(np.diff(bars.session, append=-1))
-    closes, column = np.log(bars.closes), {name: at for at, name in enumerate(bars.symbols)}
-    found = defaultdict(list)
-
-    def score(kind: str, moves: np.ndarray) -> None:
-        for shocked in ([given.market], *([[given.market, given.also]] if given.also else [])):
-            shocks = {name: np.expm1(moves[column[name]]) for name in shocked}
-            if np.isnan(list(shocks.values())).any():
-                continue
-            books = engine.stress().under(shocks)["books"]
-            for book in books[1:] or books:
-                held = [each for each in book["holdings"] if each["basis"] != "none"]
-                profit = sum(each["notional"] * np.expm1(moves[column[each["symbol"]]]) for each in held)
-                if held and np.isfinite(profit):
-                    key = (book["book_name"] or "book", "+".join(shocked), kind)
-                    found[key].append(book["low"] <= profit <= book["high"])
-
-    pending = iter(batches)
-    ticks = next(pending)
+def ranges_held(ticks, options, books):
+    """By book and kind of move, whether the range from the close before held each move's profit."""
+    stated = {name: {"positions": positions} for name, positions in books.items()}
+    settings = Settings(interval="5m", books=stated, **options | {"hedge_with": []})
+    bars, engine = read_bars([ticks], settings), Engine(settings, betas.PARTS)
+    lasts, closes = np.flatnonzero(np.diff(bars.session, append=-1)), np.log(bars.closes)
+    cuts = [0, *ticks.ts.searchsorted(bars.ends[lasts], side="right")]
+    large_bars, found = bars.beyond(4), defaultdict(lambda: defaultdict(list))
     for session, last in enumerate(lasts[:-1].tolist()):
-        close = int(bars.ends[last])
-        while ticks is not None and (not len(ticks.ts) or ticks.ts[-1] <= close):
-            engine.feed(ticks)
-            ticks = next(pending, None)
-        if ticks is not None:
-            engine.feed(ticks[ticks.ts <= close])
-            ticks = ticks[ticks.ts > close]
-        engine.advance(close)
-        if session < _LEAST_SESSIONS:
+        engine.update(ticks[cuts[session] : cuts[session + 1]], int(bars.ends[last]))
+        if session < WARM_UP:
             continue
-        day, gap = closes[session + 1] - closes[session], levels[last + 1] - closes[session]
-        score("every session", day)
-        if abs(day[0]) > 2 * engine.market.typical_day:
-            score("large session", day)
-        if abs(gap[0]) > engine.market.typical_day:
-            score("large gap", gap)
-        for row in np.flatnonzero(bars.beyond(4) & (bars.session == session + 1)).tolist():
-            score("large bar", bars.returns[row])
-    for (book, shocked, kind), held in sorted(found.items()):
-        print(f"{book:14}{shocked:10}{kind:15}{sum(held):5} of {len(held):<5}{np.mean(held):6.1%}")
+        day, gap = closes[session + 1] - closes[session], np.log(bars.adjusted[last + 1]) - closes[session]
+        typical, stress = engine.market.typical_day, engine.stress()
+        moves = (
+            [day] * int(abs(day[0]) > 2 * typical),
+            [gap] * int(abs(gap[0]) > typical),
+            bars.returns[large_bars & (bars.session == session + 1)],
+            [day],
+        )
+        for kind, own in zip(KINDS, moves, strict=True):
+            for move in own:
+                for name, held in verdicts(stress, dict(zip(bars.symbols, np.expm1(move), strict=True))):
+                    found[name][kind].append(held)
+    return found
+
+
+def verdicts(stress, moves):
+    """For each book whose holdings all have one of the `moves`, its name and whether its range held."""
+    market, size = next(iter(moves.items()))
+    books = [] if np.isnan(size) else stress.under({market: size})["books"]
+    for book in books[1:] or books:
+        held = [each for each in book["holdings"] if each["basis"] != "none"]
+        profit = sum(each["notional"] * moves[each["symbol"]] for each in held)
+        if held and np.isfinite(profit):
+            yield book["book_name"], book["low"] <= profit <= book["high"]
+
+
+def report(folder, names):
+    found, rows = Report("Stress ranges"), []
+    for tape in names:
+        ticks = read_ticks(folder / f"{tape}.parquet")
+        books = books_of(tape, ticks.names)
+        for name, held in ranges_held(ticks, OPTIONS[tape], books).items():
+            cells = (f"{sum(held[kind])} of {len(held[kind])}" for kind in KINDS)
+            rows.append([name or next(iter(books)), *cells])
+    found.table(["Book", *KINDS], rows)
+    return found
 
 
 if __name__ == "__main__":
-    main()
+    print(report(*chosen_tapes("stress", __doc__)))

@@ -4,8 +4,10 @@ Run with `python -m benchmarks.calibration markets`.
 """
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.report import Report
+from jumpwatch.operators.betas.regression import jump_regression
 from jumpwatch.operators.robust import robust_beta
 from jumpwatch.stream.analyses.betas import JumpBetas
 from jumpwatch.stream.engine.engine import Engine
@@ -49,18 +51,34 @@ def final_rows(factors, returns, draws=499):
     return [[rows[market, name] for name in names] for market in MARKETS]
 
 
+def figures(truth, values, *intervals):
+    """The mean error, its mean square, and the share of assets that each interval covers."""
+    covered = (np.mean((low <= truth) & (truth <= high)) for low, high in intervals)
+    return [np.mean(values - truth), np.mean((values - truth) ** 2), *covered]
+
+
 def trial(seed):
-    """By market: the mean error, its mean square, and the share of assets that each interval covers."""
+    """By market, the `figures` of the monitor's betas at that market's own jumps."""
     factors, returns, betas = simulate(seed)
-    figures = []
-    for rows, truth in zip(final_rows(factors, returns), betas, strict=True):
-        errors = np.array([row["value"] for row in rows]) - truth
-        covered = [
-            np.mean([row[low] <= beta <= row[high] for row, beta in zip(rows, truth, strict=True)])
-            for low, high in INTERVALS.values()
-        ]
-        figures.append([errors.mean(), (errors**2).mean(), *covered])
-    return figures
+    return [
+        figures(
+            truth,
+            [row["value"] for row in rows],
+            *([[row[name] for row in rows] for name in ends] for ends in INTERVALS.values()),
+        )
+        for rows, truth in zip(final_rows(factors, returns), betas, strict=True)
+    ]
+
+
+def array_trial(seed):
+    """The same on arrays, which are quick enough for many tapes."""
+    factors, returns, betas = simulate(seed)
+    markets, assets = factors.T.reshape(len(MARKETS), -1, BARS), returns.reshape(-1, BARS, returns.shape[1])
+    fits = (jump_regression(each, assets, jumps=np.abs(each) > 5 * SD, draws=499) for each in markets)
+    return [
+        figures(truth, fit.beta, fit.jackknife_interval(), fit.interval())
+        for fit, truth in zip(fits, betas, strict=True)
+    ]
 
 
 def joint_trial(seed):
@@ -68,32 +86,31 @@ def joint_trial(seed):
     factors, returns, betas = simulate(seed)
     jumps = (np.abs(factors) > 5 * SD).any(axis=1)
     fits = [robust_beta(factors, asset, jumps=jumps, quantile=None, draws=499) for asset in returns.T]
-    figures = []
-    for place, truth in enumerate(betas):
-        found = [fit.estimate(place) for fit in fits]
-        errors = np.array([each.value for each in found]) - truth
-        covered = np.mean([each.low <= beta <= each.high for each, beta in zip(found, truth, strict=True)])
-        figures.append([errors.mean(), (errors**2).mean(), covered])
-    return figures
+    found = [[fit.estimate(place) for fit in fits] for place in range(len(MARKETS))]
+    bounds = [np.transpose([(each.value, each.low, each.high) for each in own]) for own in found]
+    return [figures(truth, own[0], own[1:]) for own, truth in zip(bounds, betas, strict=True)]
 
 
 def report(scale=1.0):
-    found, rows, tapes = Report("Two markets"), [], max(int(80 * scale), 4)
-    found.note(f"{tapes} tapes of 20 assets, with 16 jumps of each market on 5-minute bars.")
-    for method, run, intervals in (
-        ("at its own jumps", trial, list(INTERVALS)),
-        ("both at once", joint_trial, list(INTERVALS)[1:]),
+    found, rows = Report("Two markets"), []
+    found.note("Each tape has 20 assets, and 16 jumps of each market on 5-minute bars.")
+    for method, run, full, intervals in (
+        ("in the monitor", trial, 80, list(INTERVALS)),
+        ("on arrays", array_trial, 1000, list(INTERVALS)),
+        ("both at once", joint_trial, 80, list(INTERVALS)[1:]),
     ):
-        figures = np.array([run(seed) for seed in range(tapes)])
-        for market, own in zip(MARKETS, figures.transpose(1, 2, 0), strict=True):
-            label = f"{market}, {method}"
-            cells = {
-                name: found.check(f"{label}, {name}", 100 * covered.mean(), 93, 97, ".1f")
-                if scale >= 1
-                else found.mean(f"{label}, {name}", 100 * covered, 95, form=".1f")
-                for name, covered in zip(intervals, own[2:], strict=True)
-            }
-            bias, rmse = found.mean(f"{label}, bias", own[0], 0), f"{np.sqrt(own[1].mean()):.3f}"
-            rows.append([label, bias, rmse, *(cells.get(name, "") for name in INTERVALS)])
-    found.table(["Beta on", "Bias", "RMSE", *(f"Covered by {name}, %" for name in INTERVALS)], rows)
+        tapes = max(int(full * scale), 4)
+        results = np.array([run(seed) for seed in range(tapes)])
+        for market, own in zip(MARKETS, results.transpose(1, 2, 0), strict=True):
+            label, cells = f"{market}, {method}", dict.fromkeys(INTERVALS, "")
+            for name, covered in zip(intervals, 100 * own[2:], strict=True):
+                cell = (
+                    found.check(f"{label}, {name}", covered.mean(), 93, 97, ".1f")
+                    if scale >= 1
+                    else found.mean(f"{label}, {name}", covered, 95, form=".1f")
+                )
+                cells[name] = f"{cell} ± {stats.sem(covered):.1f}"
+            bias = f"{found.mean(f'{label}, bias', own[0], 0)} ± {stats.sem(own[0]):.3f}"
+            rows.append([label, tapes, bias, f"{np.sqrt(own[1].mean()):.3f}", *cells.values()])
+    found.table(["Beta on", "Tapes", "Bias", "RMSE", *(f"Covered by {name}, %" for name in INTERVALS)], rows)
     return found
