@@ -1,6 +1,7 @@
 """The drill: sequences of faults at once, for the brokers, for each way of running and for new starts."""
 
 import contextlib
+import logging
 import random
 import signal
 import threading
@@ -133,6 +134,7 @@ def _has_settled(desk):
 
 def drill(folder, count, seconds, seed, chosen=(), roles=tuple(ROLES)):
     """Print the result as Markdown, and return the failures. Each desk's log is left in `folder`."""
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # The feeds' producers log every retry.
     with (
         running_cluster(folder / "kafka") as cluster,
         contextlib.ExitStack() as stack,
