@@ -69,11 +69,11 @@ class MarketPulse(Stateful):
         if latest // SECOND > self.ts // SECOND:
             seconds = np.unique(np.append(times[times > self.ts], self.ts or latest) // SECOND)
             self._stamp_gaps = [*self._stamp_gaps, *np.diff(seconds[-_GAPS:]).tolist()][-_GAPS:]
-        if (seen := int(seen_at)) > self._seen_at > 0:
-            self._arrival_gaps = [*self._arrival_gaps, seen - self._seen_at][-_GAPS:]
-        self.ts, self._seen_at = latest, seen
         # What was there when this process began to read came at a time that only its record tells.
         timed = seen_at > self._first_seen_at + _FIRST_FETCHES
+        if (seen := int(seen_at)) > self._seen_at > 0 and timed:
+            self._arrival_gaps = [*self._arrival_gaps, seen - self._seen_at][-_GAPS:]
+        self.ts, self._seen_at = latest, seen
         came = seen_at if timed or produced_at <= 0 else min(produced_at, seen_at)
         delay = int(came * SECOND) - latest
         if delay <= _LONGEST_DELAY and seen * SECOND - latest <= _LONGEST_CLOSURE:
@@ -87,13 +87,19 @@ class MarketPulse(Stateful):
         if len(self._stamp_gaps) < _ENOUGH:
             may_be_bars = self.ts > 0 and self.ts % MINUTE == 0
             return max(interval, min(self._stamp_gaps, default=may_be_bars * HOUR // SECOND) * SECOND)
-        return max(_long_gap(self._stamp_gaps), _long_gap(self._arrival_gaps)) * SECOND
+        # Random trading shows in the stamps. Arrivals add a poller's rhythm, and their scatter is outages.
+        polled = min(_long_gap(self._arrival_gaps), 2 * _high(self._arrival_gaps))
+        return max(_long_gap(self._stamp_gaps), polled) * SECOND
+
+
+def _high(gaps: list[int]) -> int:
+    """The gap that nine in ten are within."""
+    return sorted(gaps)[(len(gaps) - 1) * 9 // 10] if gaps else 0
 
 
 def _long_gap(gaps: list[int]) -> int:
     """From quantiles, so that neither a night nor an outage lengthens it."""
     if len(gaps) < _ENOUGH:
         return 0
-    ordered = sorted(gaps)
-    median, high = ordered[(len(gaps) - 1) // 2], ordered[(len(gaps) - 1) * 9 // 10]
+    median, high = sorted(gaps)[(len(gaps) - 1) // 2], _high(gaps)
     return high + 6 * (high - median)
