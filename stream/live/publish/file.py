@@ -7,6 +7,7 @@ import secrets
 import threading
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -123,6 +124,9 @@ class FileOutlet(Outlet):
         """The new mark, and the lines that are known to lie past the old one, wherever they are now."""
         mark = self._mark
         start = size = mark[0] if mark and mark[:2] == self._mark_at(mark[0])[:2] else 0
+        # A process may have died between a write and its note, and the file have been rotated since.
+        for line in self._ledger.unnoted(WrittenEvents(self._path)) if mark else ():
+            self._found(line)
         # Without a checkpoint the run starts over, and only what the file holds counts as written.
         noted = dict.fromkeys(self._ledger.open(mark[2:]) if mark else self._ledger.clear())
         lines = []
@@ -190,6 +194,15 @@ class _Ledger:
         place = data.rfind(b'"%b"' % after[0].encode(), 0, whole) if after else -1
         self.has_mark = place >= 0 or not after
         return heads if place < 0 else data[place:whole].splitlines()[1:]
+
+    def unnoted(self, written: WrittenEvents) -> list[bytes]:
+        """The lines that rotated files got after the last entry."""
+        try:
+            lines = written.rotated_ends(self._path.stat().st_mtime, 2 * _WRITE_BYTES)
+            heads = set(self._path.read_bytes().splitlines() if lines else ())
+        except OSError:
+            return []
+        return list(takewhile(lambda line: head_of(line) not in heads, reversed(lines)))
 
     def begin(self) -> None:
         """Give an empty ledger an id of its own, so that every mark tells whose it is."""

@@ -23,6 +23,20 @@ class WrittenEvents:
             lines = self._read_known(keys)
         return lines
 
+    def rotated_ends(self, since: float, size: int) -> list[bytes]:
+        """The whole lines among the last `size` bytes of each rotated file that has changed `since`."""
+        lines = []
+        for path in self._paths():
+            with contextlib.suppress(OSError):
+                if path != self._path and (status := path.stat()).st_mtime >= since:
+                    with path.open("rb") as file:
+                        file.seek(max(status.st_size - size, 0))
+                        lines += file.read().split(b"\n")[:-1]
+        return lines
+
+    def _paths(self) -> list[Path]:
+        return sorted(self._path.parent.glob(f"{glob.escape(self._path.name)}*"))
+
     def _read_known(self, keys: Collection[str]) -> dict[str, bytes]:
         lines = {}
         for key in filter(self._places.__contains__, keys):
@@ -35,7 +49,7 @@ class WrittenEvents:
 
     def _search(self, keys: set[str]) -> None:
         self._places = {}
-        for path in sorted(self._path.parent.glob(f"{glob.escape(self._path.name)}*")):
+        for path in self._paths():
             with contextlib.suppress(OSError), path.open("rb") as file:
                 offset = 0
                 for line in file:

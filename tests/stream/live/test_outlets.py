@@ -38,6 +38,17 @@ async def drain(outlet):
         await background.wait_until(lambda: outlet.is_empty)
 
 
+async def write(path, state, events):
+    outlet = FileOutlet(path, Problems(), alone=True)
+    if state:
+        outlet.set_state(state)
+    await outlet.open()
+    offer(outlet, events)
+    await drain(outlet)
+    await outlet.close()
+    return outlet.get_state()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_files_hold_each_event_once_through_any_crashes_and_rotations(tmp_path, seed):
     rng, events, path = random.Random(seed), make_events(*["market_jump"] * 60), tmp_path / "events.jsonl"
@@ -81,22 +92,21 @@ def test_the_files_hold_each_event_once_through_any_crashes_and_rotations(tmp_pa
     assert list(map(orjson.loads, lines_across_files(tmp_path, "events.jsonl"))) == events
 
 
+def test_a_line_that_a_killed_process_had_just_written_is_not_repeated_after_a_rotation(tmp_path):
+    events, path = make_events(*["market_jump"] * 3), tmp_path / "events.jsonl"
+    state = asyncio.run(write(path, None, events[:1]))
+    with path.open("ab") as file:
+        file.write(orjson.dumps(events[1]) + b"\n")
+    path.rename(tmp_path / "events.jsonl.1")
+    asyncio.run(write(path, state, events[1:]))
+    assert list(map(orjson.loads, lines_across_files(tmp_path, "events.jsonl"))) == events
+
+
 def test_a_file_that_was_replaced_is_read_from_its_start(tmp_path):
     events, path = make_events(*["market_jump"] * 3), tmp_path / "events.jsonl"
-
-    async def write(state, events):
-        outlet = FileOutlet(path, Problems(), alone=True)
-        if state:
-            outlet.set_state(state)
-        await outlet.open()
-        offer(outlet, events)
-        await drain(outlet)
-        await outlet.close()
-        return outlet.get_state()
-
-    state = asyncio.run(write(None, events[:1]))
+    state = asyncio.run(write(path, None, events[:1]))
     path.write_bytes(orjson.dumps(events[1]) + b"\n")
-    asyncio.run(write(state, events[1:]))
+    asyncio.run(write(path, state, events[1:]))
     assert list(map(orjson.loads, path.read_bytes().splitlines())) == events[1:]
 
 
