@@ -4,11 +4,12 @@ import numpy as np
 
 from ..core.arrays import Floats, widened
 from ..core.bipower import bipower_per_bar, present_mean
-from ..core.state import Stateful
+from ..core.state import State, Stateful
 
 _FADE = 0.985
 _CAP = 9.0
 _PRIOR_SESSIONS = 4.0
+_SYMBOLS_AT_ONCE = 128
 
 
 def prior_profile(bars: int, u_shaped: bool) -> Floats:
@@ -57,19 +58,37 @@ class TimeOfDayProfile(Stateful):
         self._sums = widened(self._sums, width, _PRIOR_SESSIONS)
         self._weights = widened(self._weights, width, _PRIOR_SESSIONS)
 
+    def get_state(self) -> State:
+        """The arrays are large, and are replaced but never changed. So states share them, read-only."""
+        state = {name: getattr(self, name).view() for name in self.saved}
+        for view in state.values():
+            view.flags.writeable = False
+        return state
+
     def update(self, returns: Floats) -> None:
         """Learn from one session's returns, of shape (bars, symbols), NaN where missing."""
-        self.widen(returns.shape[1])
-        even = returns / np.sqrt(self.factors)
+        if (width := returns.shape[1]) != self.factors.shape[1]:
+            self.widen(width)
+        factors, sums, weights = np.empty_like(self.factors), self._sums.copy(), self._weights.copy()
+        # Some symbols at a time, since the work takes ten times the room of their returns.
+        count = max(width // _SYMBOLS_AT_ONCE, 1)
+        for part in range(count):
+            own = np.s_[:, part * width // count : (part + 1) * width // count]
+            factors[own] = self._learn(returns[own], self.factors[own], sums[own], weights[own])
+        self.factors, self._sums, self._weights = factors, sums, weights
+
+    def _learn(self, returns: Floats, factors: Floats, sums: np.ndarray, weights: np.ndarray) -> Floats:
+        """Add a session to `sums` and `weights`, and return the next factors."""
+        even = returns / np.sqrt(factors)
         level = np.minimum(present_mean(even**2, axis=0), bipower_per_bar(even))
         enough = np.count_nonzero(~np.isnan(even), axis=0) >= max(3, len(even) // 4)
         ratio = np.minimum(even**2 / np.where(enough & (level > 0), level, np.nan), _CAP)
         seen = ~np.isnan(ratio)
-        self._sums[seen] = _FADE * self._sums[seen] + (ratio * self.factors / self._prior)[seen]
-        self._weights[seen] = _FADE * self._weights[seen] + 1
+        sums[seen] = _FADE * sums[seen] + (ratio * factors / self._prior)[seen]
+        weights[seen] = _FADE * weights[seen] + 1
         # The floor keeps a bar that never moves from making any move there a jump.
-        shape = self._prior * np.maximum(self._smooth(self._sums) / self._smooth(self._weights), 0.05)
-        self.factors = shape / np.cumsum(shape, axis=0)[-1] * len(shape)
+        shape = self._prior * np.maximum(self._smooth(sums) / self._smooth(weights), 0.05)
+        return shape / np.cumsum(shape, axis=0)[-1] * len(shape)
 
     def _smooth(self, values: np.ndarray) -> Floats:
         """Two passes of a moving sum, which make a triangular kernel."""

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -84,3 +86,22 @@ def test_the_same_day_threshold_is_the_printed_formula():
 def test_a_flat_array_is_refused():
     with pytest.raises(ValueError, match="days, bars"):
         detect_jumps(np.zeros(100))
+
+
+def test_a_wide_profile_is_learned_in_little_room_and_its_states_share_it(monkeypatch):
+    returns = np.random.default_rng(0).normal(0, 0.001, (78, 2049))
+    returns[returns > 0.002] = np.nan
+    profile, at_once = TimeOfDayProfile(78), TimeOfDayProfile(78)
+    profile.update(returns)
+    factors = profile.factors.copy()
+    tracemalloc.start()
+    state, for_state = profile.get_state(), tracemalloc.get_traced_memory()[1]
+    profile.update(returns[::-1])
+    for_update = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert for_state < returns.nbytes / 100 and for_update < 3 * returns.nbytes
+    np.testing.assert_array_equal(state["factors"], factors)
+    monkeypatch.setattr("jumpwatch.operators.detection.profile._SYMBOLS_AT_ONCE", 10_000)
+    at_once.update(returns)
+    at_once.update(returns[::-1])
+    np.testing.assert_array_equal(profile.factors, at_once.factors)
