@@ -34,6 +34,7 @@ _CHANGE_EVERY = 10.0
 _RESEND_AFTER = 1.0
 # What a compressed batch may unpack to, beside one message of the largest size.
 _BATCH_BYTES = 64 << 20
+_FETCH_BYTES = 24 << 20
 _OPTIONS = (
     "client_id",
     "ssl_context",
@@ -221,6 +222,9 @@ class Client(AIOKafkaClient):
             return None
         if connection and self._is_closed:
             connection.close()
+        elif connection and connection._reader:
+            # Else asyncio stops and resumes its reading of the socket many times within each fetch.
+            connection._reader._limit = _FETCH_BYTES
         return connection
 
 
@@ -259,6 +263,9 @@ class Consumer(AIOKafkaConsumer):
         super().__init__(**options)
         Client.replace(self._client)
         self._decompressor = Decompressor(_BATCH_BYTES + max_message_bytes)
+        # glibc keeps free memory up to twice the largest block that it has freed. Without this one, it hands
+        # each fetch's buffers back to the system, and a third of the time goes to page faults.
+        bytes(_FETCH_BYTES)
 
     async def start(self) -> None:
         await super().start()
