@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-_INLINED_FROM = ("checksum.py", "compiling.py", "instructions.py", "records.py", "tokens.py", "../times.py")
+_INLINED_FROM = ("../times", "checksum", "compiling", "instructions", "records", "templates", "tokens")
 """The files whose functions or constants end up in another file's kernels."""
-_DIGEST = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _INLINED_FROM))
+_FOLDER = Path(__file__).parent
+_DIGEST = hashlib.sha256(b"".join((_FOLDER / f"{name}.py").read_bytes() for name in _INLINED_FROM))
 # Nothing here allocates, and counting references to the arrays would take most of the time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -13,7 +13,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 WIDTH = 16
-"""The bytes that `count_plain` and `count_digits` look at."""
+"""The bytes that each `count_` function looks at."""
 
 _intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 _BIT, _BYTE, _WORD = ir.IntType(1), ir.IntType(8), ir.IntType(64)
@@ -62,6 +62,17 @@ def count_digits(_: Any, data: Any, at: Any) -> Any:
         return _count_before(builder, builder.icmp_unsigned(">", values, _each(9)))
 
     return types.int64(data, types.int64), generate
+
+
+@_intrinsic
+def count_same(_: Any, data: Any, at: Any, other: Any) -> Any:
+    """`count_same(data, at, other)`: how many bytes from the two places are the same."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        both = (_load(_BYTES, context, builder, signature, (arguments[0], each)) for each in arguments[1:])
+        return _count_before(builder, builder.icmp_unsigned("!=", *both))
+
+    return types.int64(data, types.int64, types.int64), generate
 
 
 def _has_crc(context: Any) -> bool:

@@ -12,6 +12,7 @@ from ...operators.core.arrays import Floats, Ints
 from ..times import EARLIEST, LATEST
 from .compiling import inlined, int64, kernel
 from .records import KEY_SIZE, KEY_START, VALUE_SIZE, VALUE_START
+from .templates import make_template, match_template
 from .tokens import (
     AFTER,
     ARRAY,
@@ -32,6 +33,7 @@ from .tokens import (
     WORD,
     Bytes,
     Codes,
+    byte_at,
     find_slot,
     read_decimal,
     read_iso,
@@ -51,6 +53,7 @@ UNKNOWN, UNUSABLE = -(2**62), -(2**62) + 1
 LOCAL_HOUR_LENGTH = len("2024-03-14T09")
 
 _ABSENT = -2
+_COMMA, _CLOSE_ARRAY = b",]"
 
 
 class ScanPlan(NamedTuple):
@@ -90,6 +93,8 @@ class Scratch(NamedTuple):
     """By path, its token."""
     unknown: Ints
     """The path, start and end of the spelling for want of which the message was given up."""
+    template: Ints
+    """That of the last envelope which was tokenized."""
 
 
 @inlined
@@ -178,13 +183,19 @@ def _token_meaning(data: Bytes, known: Lookups, work: Scratch, path: int) -> int
 
 
 @inlined
+def _passes(data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, path: int) -> int:
+    """1 if that filter passes, 0 if it does not, and anything else if it is not sure."""
+    if work.found[path] == _ABSENT:
+        return plan.paths[path, PASSES_ABSENT]
+    return _token_meaning(data, known, work, path)
+
+
+@inlined
 def _first_stop(data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, from_envelope: bool) -> int:
     """The path of the first filter that does not pass; 0 if all do; or `FAILED`."""
     for path in range(FILTERS, len(plan.paths)):
         if plan.paths[path, FROM_ENVELOPE] == from_envelope:
-            passes = plan.paths[path, PASSES_ABSENT]
-            if work.found[path] != _ABSENT:
-                passes = _token_meaning(data, known, work, path)
+            passes = _passes(data, plan, known, work, path)
             if passes != 1:
                 return path if passes == 0 else FAILED
     return 0
@@ -281,7 +292,19 @@ class Scanned(NamedTuple):
 
 
 @inlined
-def _read_message(
+def _read_tick(
+    data: Bytes, plan: ScanPlan, known: Lookups, work: Scratch, given: Ints, out: Scanned, place: int
+) -> bool:
+    """Put the tick whose tokens were `found` in that place of `out`, if it is sure."""
+    ts = _read_tick_time(data, plan, known, work, given[0])
+    code = _read_symbol(data, plan, known, work, given[1])
+    price, ask = _read_prices(data, plan, work)
+    out.ts[place], out.codes[place], out.price[place], out.ask[place] = ts, code, price, ask
+    return ts != 0 and code >= 0 and price >= 0 and work.found[OPEN] == _ABSENT
+
+
+@inlined
+def _read_tokens(
     data: Bytes,
     plan: ScanPlan,
     known: Lookups,
@@ -290,43 +313,87 @@ def _read_message(
     out: Scanned,
     ticks: int,
     stops: int,
-) -> tuple[int, int]:
-    """The numbers of `ticks` and `stops` with this message's, or `FAILED`."""
-    tokens, first = work.tokens, plan.paths[TICKS, FIRST_STEP]
+) -> tuple[int, int, int]:
+    """The numbers of `ticks` and `stops` with this message's, or `FAILED`.
+
+    The third is the token of its last envelope if that gave one tick and no stop, or else `FAILED`.
+    """
+    tokens, first, simple = work.tokens, plan.paths[TICKS, FIRST_STEP], int64(FAILED)
     has_envelope = first <= plan.paths[TICKS, LAST_STEP]
     several = _is_several(tokens, int64(0), plan.by_position and not has_envelope)
     envelope = int64(several and not (has_envelope and plan.steps[first, 1] < BY_NAME))
     while envelope < tokens[0, AFTER]:
         if tokens[envelope, KIND] not in (OBJECT, ARRAY):
-            return FAILED, 0
-        row, count, place = int64(0), int64(0), -1
+            return FAILED, 0, FAILED
+        row, count, place, stop = int64(0), int64(0), -1, int64(0)
         while place < count:  # the envelope, and then each of its ticks
             token = envelope if place < 0 else int64(work.ticks[row, place])
             kind = tokens[token, KIND]
             if place >= 0 and kind != OBJECT and not (kind == ARRAY and plan.by_position):
-                return FAILED, 0
+                return FAILED, 0, FAILED
             _find(data, plan, work, token, place < 0)
             stop = _first_stop(data, plan, known, work, place < 0)
             if stop == FAILED or max(ticks, stops) == len(out.ts):
-                return FAILED, 0
+                return FAILED, 0, FAILED
             if stop:
                 out.stops[stops] = stop
                 stops += 1
             elif place < 0:
                 row, count = _find_ticks(data, plan, work, envelope)
                 if count == FAILED:
-                    return FAILED, 0
-            else:
-                ts = _read_tick_time(data, plan, known, work, given[0])
-                code = _read_symbol(data, plan, known, work, given[1])
-                price, ask = _read_prices(data, plan, work)
-                if not ts or code < 0 or price < 0 or work.found[OPEN] != _ABSENT:
-                    return FAILED, 0
-                out.ts[ticks], out.codes[ticks], out.price[ticks], out.ask[ticks] = ts, code, price, ask
+                    return FAILED, 0, FAILED
+            elif _read_tick(data, plan, known, work, given, out, ticks):
                 ticks += 1
+            else:
+                return FAILED, 0, FAILED
             place += 1
-        envelope = int64(tokens[envelope, AFTER])
-    return ticks, stops
+        simple, envelope = envelope if count == 1 and not stop else FAILED, int64(tokens[envelope, AFTER])
+    return ticks, stops, simple
+
+
+@inlined
+def _remember(work: Scratch, envelope: int) -> int:
+    """Make the template, and return its rows; 0 if a path leads to more than a scalar."""
+    for path in range(TIME, len(work.found)):
+        if work.found[path] >= 0 and work.tokens[work.found[path], KIND] in (ARRAY, OBJECT):
+            return int64(0)
+    return make_template(work.tokens, envelope, work.template)
+
+
+@inlined
+def _read_by_template(
+    data: Bytes,
+    at: int,
+    end: int,
+    template: tuple[int, bool, bool],
+    plan: ScanPlan,
+    known: Lookups,
+    work: Scratch,
+    given: Ints,
+    out: Scanned,
+    ticks: int,
+) -> int:
+    """The number of `ticks` with those of a message whose every envelope fits the template, or `FAILED`.
+
+    `template` has its rows, whether its envelope lay in an array, and whether there may be instants.
+    """
+    rows, in_array, instants = template
+    if in_array and byte_at(data, at) != ARRAY:
+        return FAILED
+    while ticks < len(out.ts):
+        at = match_template(data, at + in_array, work.template, rows, work.tokens, instants)
+        if at == FAILED:
+            break
+        for path in range(FILTERS, len(plan.paths)):
+            if _passes(data, plan, known, work, path) != 1:
+                return FAILED
+        if not _read_tick(data, plan, known, work, given, out, ticks):
+            break
+        ticks += 1
+        if not in_array or byte_at(data, at) != _COMMA:
+            is_closed = not in_array or byte_at(data, at) == _CLOSE_ARRAY
+            return ticks if is_closed and at + in_array == end else FAILED
+    return FAILED
 
 
 @inlined
@@ -364,14 +431,23 @@ def scan_messages(
     A value of more than `most` bytes is missed. `given` has a row for each message: its record's time, and
     the symbol's code if the record gives one. `instants` is as in `tokenize`.
     """
-    ticks = stops = misses = int64(0)
+    ticks = stops = misses = rows = int64(0)
+    envelope = int64(FAILED)
     for path in range(len(work.found)):
         work.found[path] = _ABSENT
     for message in range(len(records)):
         start, size = records[message, VALUE_START], records[message, VALUE_SIZE]
-        more_ticks, more_stops, work.unknown[0] = FAILED, 0, FAILED
-        if 0 < size <= most and tokenize(data, start, work.tokens, instants) == start + size:
-            more_ticks, more_stops = _read_message(data, plan, known, work, given[message], out, ticks, stops)
+        more_ticks, more_stops, fits, own = int64(FAILED), stops, 0 < size <= most, given[message]
+        if fits and rows:
+            template, end = (rows, envelope > 0, instants), start + size
+            more_ticks = _read_by_template(data, start, end, template, plan, known, work, own, out, ticks)
+        if more_ticks == FAILED:
+            envelope, work.unknown[0] = int64(FAILED), FAILED
+            if fits and tokenize(data, start, work.tokens, instants) == start + size:
+                more_ticks, more_stops, envelope = _read_tokens(
+                    data, plan, known, work, own, out, ticks, stops
+                )
+            rows = int64(0) if envelope == FAILED else _remember(work, envelope)
         if more_ticks == FAILED:
             row, misses = out.missed[misses], misses + 1
             row[0], row[1] = message, ticks

@@ -16,10 +16,11 @@ from .mapping import OPEN_FIELD
 from .paths import FieldPath
 from .records import TIMESTAMP, VALUE_SIZE, RecordArray
 from .symbols import SymbolTable
+from .templates import TEMPLATE_COLUMNS
 from .values import MILLISECOND, Instant, MalformedError, TimeReader, read_length
 
 _MOST_TOKENS, _MOST_SPELLINGS, _LESSONS_PER_BATCH = 1 << 18, 4096, 256
-_SHORTEST_TICK = 16
+_SHORTEST_TICK, _MOST_IN_TEMPLATE = 16, 256
 _UNCONVERTED = orjson.OPT_PASSTHROUGH_SUBCLASS | orjson.OPT_PASSTHROUGH_DATETIME
 _PARTING = orjson.Fragment(b"\0")  # JSON holds no zero byte
 
@@ -40,6 +41,7 @@ class Scanner:
             np.empty((2, _MOST_TOKENS), np.int32),
             np.empty(len(self._plan.paths), np.int64),
             np.empty(3, np.int64),
+            np.empty((_MOST_IN_TEMPLATE, len(TEMPLATE_COLUMNS)), np.int64),
         )
         self._forget()
 

@@ -108,7 +108,7 @@ def _skip_number(data: Bytes, start: int) -> int:
 
 
 @inlined
-def _skip_scalar(data: Bytes, at: int, has_instants: bool) -> tuple[int, int]:
+def skip_scalar(data: Bytes, at: int, has_instants: bool) -> tuple[int, int]:
     """Its end and its kind."""
     byte = byte_at(data, at)
     if byte == _QUOTE:
@@ -157,7 +157,7 @@ def tokenize(data: Bytes, at: int, tokens: Codes, has_instants: bool) -> int:
             if byte_at(data, at) != inside + 2:  # the bracket that closes it
                 continue
         else:
-            at, token[KIND] = _skip_scalar(data, at, has_instants)
+            at, token[KIND] = skip_scalar(data, at, has_instants)
             if at == FAILED:
                 break
             token[END], token[AFTER] = at, count

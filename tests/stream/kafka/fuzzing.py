@@ -4,6 +4,7 @@ import io
 import json
 import math
 import random
+import re
 from collections import Counter
 from decimal import Decimal
 
@@ -257,6 +258,39 @@ def fuzz_formats(seed, each, folder):
                     [b"", b"\xff" * 9, rng.randbytes(1), rng.randbytes(1), rng.choice(_SPLINTERS)]
                 )
                 value[at : at + rng.choice([0, 1, 1, 1, 500])] = splinter
+            records.append(record(bytes(value)))
+        ticks, rejects = decode_both_ways(Settings(kafka={"message": layout}), records)
+        ticks_seen += ticks
+        rejects_seen += rejects
+    return ticks_seen, rejects_seen
+
+
+def compare_repeats(seed, each):
+    """Runs of one message, alone or in arrays, in which a scalar or a byte changes now and then."""
+    rng, ticks_seen, rejects_seen = random.Random(seed), 0, 0
+    scalar = re.compile(r'"[^"]*"(?!:)(?=[],}])|(?<=[:,[])[-\w.]+(?=[],}])')
+    flat = {}, [{"ts": NOW, "a long name that takes several steps": [[], None], "symbol": "A", "price": 2.5}]
+    for layout, samples in [flat, *(({"preset": name}, s) for name, s in SAMPLES.items()), *_SHAPES]:
+        texts = [json.dumps(sample, separators=(",", ":")) for sample in samples]
+        others = [found for text in texts for found in scalar.findall(text)] + _ODD_VALUES[::3]
+
+        def varied(text, others=others):
+            found = rng.choice([*scalar.finditer(text), None])
+            if not found or rng.random() < 0.6:
+                return text
+            digits = re.sub(r"\d(?=\D*$)", str(rng.randrange(10)), found[0])
+            return text[: found.start()] + rng.choice([digits, rng.choice(others)]) + text[found.end() :]
+
+        records, text, copies = [], texts[-1], 0
+        for _ in range(each):
+            if rng.random() < 0.1:
+                text, copies = rng.choice([*texts, *texts[-1:] * len(texts)]), rng.choice([0, 0, 3])
+            inner = text[1:-1] if text.startswith("[{") else text
+            several = ",".join(varied(inner) for _ in range(rng.randint(1, 3)))
+            value = bytearray((f"[{several}]" if copies else varied(text)).encode())
+            if rng.random() < 0.2:
+                at = rng.choice([0, len(value) - 1, len(value), rng.randrange(len(value))])
+                value[at : at + rng.choice([0, 1, 500])] = rng.choice([b"", *_SPLINTERS])
             records.append(record(bytes(value)))
         ticks, rejects = decode_both_ways(Settings(kafka={"message": layout}), records)
         ticks_seen += ticks

@@ -8,7 +8,7 @@ from jumpwatch.stream.kafka import decode as decode_module
 from jumpwatch.stream.kafka.decode import Decoder
 from jumpwatch.stream.settings import Settings, load_settings
 
-from .fuzzing import NOW, compare_paths, compare_prices, record, rows
+from .fuzzing import NOW, compare_paths, compare_prices, compare_repeats, record, rows
 
 SECONDS = NOW // 10**9  # 2025-01-13 15:00 UTC
 
@@ -163,6 +163,11 @@ def test_names_are_shared_and_stay_bounded_under_a_flood():
 def test_fuzzed_messages_read_the_same_on_both_paths(seed):
     ticks, rejects = compare_paths(seed, 1500)
     assert ticks > 500 and rejects > 300
+
+
+def test_messages_that_resemble_the_one_before_read_the_same_on_both_paths():
+    ticks, rejects = compare_repeats(0, 500)
+    assert ticks > 3000 and rejects > 1000
 
 
 def test_prices_are_correctly_rounded():

@@ -15,12 +15,19 @@ from numba import njit
 
 from jumpwatch.stream.kafka import compiling
 from jumpwatch.stream.kafka.checksum import crc32c
-from jumpwatch.stream.kafka.instructions import WIDTH, count_digits, count_plain, has_crc_step, word_at
+from jumpwatch.stream.kafka.instructions import (
+    WIDTH,
+    count_digits,
+    count_plain,
+    count_same,
+    has_crc_step,
+    word_at,
+)
 
 
 @njit(_nrt=False)  # numba counts references by an instruction of its own.
 def _everything(data, at, end):
-    counts = count_plain(data, at), count_digits(data, at)
+    counts = count_plain(data, at), count_digits(data, at), count_same(data, at, len(data) - WIDTH)
     return counts, word_at(data, at), crc32c(data, at, end), has_crc_step()
 
 
@@ -35,7 +42,9 @@ def check_instructions():
         for place in range(WIDTH + 1):
             text = b"x" + b"7" * place + bytes([byte]) + b"7" * WIDTH
             counts, word, *_ = run(text, 1, 1)
-            assert counts == (WIDTH if is_plain else place, WIDTH if is_digit else place)
+            assert counts == tuple(
+                WIDTH if each else place for each in (is_plain, is_digit, byte == ord("7"))
+            )
             assert word == int.from_bytes(text[1:9], "little", signed=True)
     text = random.Random(0).randbytes(100)
     for start, end in [(a, b) for a in range(9) for b in range(a, 100, 7)]:
@@ -87,10 +96,10 @@ def test_a_kernel_is_compiled_again_when_a_file_that_it_inlines_changes(tmp_path
 
 def test_every_file_that_compiled_code_draws_on_is_watched():
     drawn_on = {
-        "../" * (node.level - 1) + node.module.replace(".", "/") + ".py"
+        "../" * (node.level - 1) + node.module.replace(".", "/")
         for path in Path(compiling.__file__).parent.glob("*.py")
         if "from .compiling import" in (text := path.read_text())
         for node in ast.parse(text).body
         if isinstance(node, ast.ImportFrom) and node.level
     }
-    assert drawn_on - {"../../operators/core/arrays.py"} == set(compiling._INLINED_FROM)  # It has only types.
+    assert drawn_on - {"../../operators/core/arrays"} == set(compiling._INLINED_FROM)  # It has only types.
