@@ -5,27 +5,31 @@ import os
 import re
 import time
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import takewhile
 from typing import NamedTuple
 
 import aiohttp
 import numpy as np
 
 from jumpwatch.stream.engine.ticks import Ticks
-from jumpwatch.stream.kafka.feed import publish, shifted
+from jumpwatch.stream.kafka.feed import publish
+from jumpwatch.stream.settings import Settings
 from jumpwatch.stream.settings.kafka import KafkaSettings
 from jumpwatch.stream.simulation import Scenario, SimulatedMarket
-from jumpwatch.stream.times import MINUTE, SECOND, parse_time
+from jumpwatch.stream.times import SECOND, parse_time
 from tests.kafka import script
 from tests.stream.alerts.receiver import Receiver
 from tests.support import JUMPWATCH, joined_ticks
 
-from .bench import SETTINGS, leading
 from .measure import NotMeasured, Process, children, cpu_seconds
 
 TITLE = "8,000 symbols, live"
 _SYMBOLS, _HOLDINGS = 8000, (50, 500, 2000)
-# Bars of history: a day, and at least enough to end the cold start.
-_HISTORY, _LEAST_HISTORY = 1440, 120
+# In minutes: a session of US stocks, and how much of today's has passed, which ends the cold start.
+_SESSION, _PASSED = 390, 120
+# Earlier sessions, with a jump each: the fewest that set every estimator to work.
+_SESSIONS = 3
 # The feed sends a tenth of the symbols ten times a second. Its noise is the simulated market's.
 _TURNS, _SD_A_SECOND = 10, 0.008 / 86_400**0.5
 # Each fall comes this many seconds before its bar's end.
@@ -46,13 +50,15 @@ class _Look(NamedTuple):
 
 def measure(bench, report):
     bench.warm()
-    bars = max(bench.scaled(_HISTORY), _LEAST_HISTORY)
-    history, folder, port = _history(bars), bench.new_folder(), script.free_port()
+    opens = time.time() - 60 * _PASSED
+    hours = "-".join(time.strftime("%H:%M", time.gmtime(at)) for at in (opens, opens + 60 * _SESSION))
+    history = _history(hours, round(bench.scale * _SESSIONS))
+    bars, folder, port = len(history) // _SYMBOLS, bench.new_folder(), script.free_port()
     topic, _ = bench.topic([history])
     with Receiver() as webhook:
-        (folder / "config.toml").write_text(_config(history.names, webhook.url))
+        (folder / "config.toml").write_text(_config(history.names, hours, webhook.url))
         more = "--config", folder / "config.toml", "--out", folder, "--state-dir", folder / "state"
-        with Process(*JUMPWATCH, *bench.run_arguments(topic, port), *more) as run:
+        with Process(*JUMPWATCH, *bench.run_arguments(topic, port), *more, **bench.bytecode) as run:
             os.sched_setaffinity(run.pid, {max(os.sched_getaffinity(0))})  # Its children inherit that.
             kafka = KafkaSettings(brokers=bench.kafka.address, topic=topic)
             looks, delays = asyncio.run(_watch(_Feed(history), kafka, run, port, webhook))
@@ -61,7 +67,8 @@ def measure(bench, report):
     own, simulations = (np.subtract(last[1:3], first[1:3]) / (last.at - first.at)).tolist()
     lag = max(look.lag for look in looks[1:]) / _SYMBOLS
     report.note(
-        f"{bars:,} bars of history in the topic, and then a tick a second of each symbol, one a message. "
+        f"Sessions of {_SESSION} minutes. {bars:,} bars of history are in the topic, and then comes a tick a "
+        "second of each symbol, one a message. "
         f"The books have {', '.join(f'{count:,}' for count in _HOLDINGS)} holdings. The monitor and its "
         f"simulations share one core. Every price falls by {-_FALL:.0%} in each of two bars; after the "
         "second the feed is silent, as a feed of bars is, so that bar waits for `live.idle_after`."
@@ -84,17 +91,20 @@ def measure(bench, report):
     report.table(["Figure", "Measured", "Target"], rows)
 
 
-def _history(bars):
-    """Bars with jumps, up to the last whole minute."""
-    scenario = Scenario(assets=_SYMBOLS - 2, days=bars // _HISTORY + 1, step="1m", jumps=10, cojumps=0.05)
-    simulated = SimulatedMarket(scenario, SETTINGS.model_copy(update={"calendar": "24/7"}))
-    start = (time.time_ns() // MINUTE - bars + 1) * MINUTE
-    ticks = joined_ticks(shifted(leading(simulated.batches(), bars * _SYMBOLS), start, MINUTE))
-    return replace(ticks, names=simulated.names)
+def _history(hours, sessions):
+    """The bars of some earlier sessions, and today's up to the last whole minute."""
+    settings = Settings(market="SPY", vix="VIX", interval="1m", calendar="24/7", hours=[hours])
+    now = time.time_ns()
+    first = datetime.fromtimestamp(now / SECOND, UTC).date() - timedelta(sessions)
+    scenario = Scenario(assets=_SYMBOLS - 2, start=first, days=sessions + 2, step="1m", cojumps=0.05)
+    simulated = SimulatedMarket(scenario, settings)
+    ticks = joined_ticks(takewhile(lambda some: some.ts[0] <= now, simulated.batches()))
+    return replace(ticks[ticks.ts <= now], names=simulated.names)
 
 
-def _config(names, webhook):
-    rng, lines = np.random.default_rng(0), ['calendar = "24/7"', f'alerts.webhook = "{webhook}"']
+def _config(names, hours, webhook):
+    rng = np.random.default_rng(0)
+    lines = ['calendar = "24/7"', f'hours = ["{hours}"]', f'alerts.webhook = "{webhook}"']
     for count in _HOLDINGS:
         lines.append(f"[books.of{count}.positions]")
         lines += [f"{name} = {rng.normal(5e4, 1e5):.0f}" for name in rng.choice(names[2:], count, False)]
