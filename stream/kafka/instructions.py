@@ -5,7 +5,7 @@ own vector operations, which it turns into whatever the processor has: SSE2, NEO
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 WIDTH = 16
 """The bytes that each `count_` function looks at."""
 
-_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
+_intrinsic = cast(Callable[[Any], Callable[..., int]], intrinsic)
 _BIT, _BYTE, _WORD = ir.IntType(1), ir.IntType(8), ir.IntType(64)
 _BYTES = ir.VectorType(_BYTE, WIDTH)
 
