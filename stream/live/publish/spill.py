@@ -59,7 +59,8 @@ class Spill:
 
     async def remove(self, keys: Iterable[str]) -> None:
         """Take events off the list and the disk."""
-        self.fileless.difference_update(gone := list(keys))
+        gone = list(keys)
+        self.fileless.difference_update(gone)
         if names := [f"{key}.json" for key in gone if self.sizes.pop(key, None)]:
             await asyncio.to_thread(self._unlink, names)
 
