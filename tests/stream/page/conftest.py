@@ -25,9 +25,9 @@ def visit(browser):
     """Opens an address, far from the exchange's time zone. A test fails on any error in the console."""
     visits = []
 
-    def open_page(url, **options):
+    def open_page(url, patience=_PATIENCE, **options):
         page = browser.new_page(**{"timezone_id": "Asia/Tokyo"} | options)
-        page.set_default_timeout(_PATIENCE)
+        page.set_default_timeout(patience)
         visits.append(Visit(page))
         page.add_init_script(RECORD_NOTIFICATIONS)
         page.goto(url)

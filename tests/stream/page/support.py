@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 from aiohttp import web
 
+from jumpwatch.stream.alerts.quantities import money
 from jumpwatch.stream.engine.output import Output
 from jumpwatch.stream.monitor.monitor import Monitor
 from jumpwatch.stream.page.report import render_report
@@ -114,6 +115,11 @@ window.Notification = class {
     constructor(title, options) { shown.push({title, ...options}); }
 };
 """
+
+
+def written(amount):
+    """Money as the alerts write it, with the dashboard's minus sign."""
+    return money(amount).replace("-", "\N{MINUS SIGN}")
 
 
 def figures(row):

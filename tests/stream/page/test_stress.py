@@ -4,8 +4,7 @@ from datetime import date
 
 import pytest
 
-from jumpwatch.stream.alerts.quantities import money
-from tests.stream.page.support import ODD_NAMES, Server, report_url, three_books
+from tests.stream.page.support import ODD_NAMES, Server, report_url, three_books, written
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -17,7 +16,7 @@ def monitor():
 
 def profit(monitor, scenario, name=None):
     (book,) = monitor.engine.stress().under(scenario, [name])["books"]
-    return money(book["profit"]).replace("-", "\N{MINUS SIGN}")
+    return written(book["profit"])
 
 
 def test_the_report_has_shocks_and_each_books_worst_sessions(visit, monitor, tmp_path):

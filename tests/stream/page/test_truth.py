@@ -13,7 +13,7 @@ from jumpwatch.stream.engine.ticks import Ticks
 from jumpwatch.stream.events import TYPES
 from jumpwatch.stream.times import DAY, MINUTE, format_time, parse_time
 from tests.stream.events.sketches import add_event, add_rows
-from tests.stream.page.support import feed, figures, make_monitor, report_url
+from tests.stream.page.support import feed, figures, make_monitor, report_url, written
 from tests.support import bar_ends, bar_ticks
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -29,7 +29,7 @@ BOOKS = {"stale": {"positions": {"GONE": 1e6}}, "typo": {"positions": {"TYPO": 1
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
+def monitor():
     """STEEP's beta doubles at jumps. LATE sees only the last two, GONE stops, and EXTRA is one too many.
 
     OWN jumps by itself at bar 150, and its move at the last jump is left out. SPY misses a whole session.
@@ -60,6 +60,11 @@ def report(tmp_path_factory):
     add_event(out, "retraction", ENDS[201], "SPY", size=0.03, reason="a false print", **fields)
     monitor.journal.update(out)
     monitor.estimates.update(out.events[-2])
+    return monitor
+
+
+@pytest.fixture(scope="module")
+def report(monitor, tmp_path_factory):
     bad_rows = [f"tape.csv, line {line}: no price" for line in range(20)]
     return report_url(tmp_path_factory.mktemp("truth"), monitor, input={"problems": bad_rows})
 
@@ -107,10 +112,13 @@ def test_a_jump_with_a_beta_break_does_not_say_that_all_were_in_line(visit, repo
     expect(detail).to_have_text("Beta break:OWN \N{MINUS SIGN}3.00% (expected +1.00%)")
 
 
-def test_a_stale_books_range_has_a_width_and_an_unpriced_book_has_no_profit(visit, report):
+def test_a_stale_books_range_has_a_width_and_an_unpriced_book_has_no_profit(visit, monitor, report):
     tab = visit(f"{report}#positions")
     profit, low, high = figures(cells(tab.page, "book-table", "stale").nth(3))
     assert low < profit < high and profit == pytest.approx(-1e4, rel=0.05)
+    row = monitor.estimates.get("SPY", "book_next_jump_range", "book:stale")
+    published = f"{written(row['low'])} to {written(row['high'])}"
+    expect(cells(tab.page, "book-table", "stale").nth(3)).to_contain_text(published)
     expect(cells(tab.page, "book-table", "typo").nth(1)).to_have_text(DASH)
     tab.choose("book-table", "typo")
     expect(tab.page.locator("#position-table tfoot td").nth(2)).to_have_text(DASH)
