@@ -74,7 +74,7 @@ def test_each_scatter_holds_the_planted_moves(html):
 
 def test_each_holdings_range_holds_its_true_profit_at_a_jump(html):
     positions = report_parts(html)["positions"]
-    for found, truth in zip([*positions["holdings"], positions["range"]], [-2e4, 2e3, -1.8e4], strict=True):
+    for found, truth in zip([*positions["holdings"], positions], [-2e4, 2e3, -1.8e4], strict=True):
         assert found["low"] < truth < found["high"] < found["low"] + 0.5 * abs(truth)
 
 
