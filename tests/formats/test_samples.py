@@ -68,7 +68,7 @@ def test_its_undelivered_alerts_are_still_waiting(sample):
     for route in saved["_alerts"]["routes"].values():
         route.pop("destination")  # It comes from the address, which is another here.
     # Notices that await their all-clear are the watchdog's to take over.
-    assert services.status.inherited_notices == [saved["watchdog"].pop("open")]
+    assert list(services.status.inherited_notices) == [saved["watchdog"].pop("open")]
     assert_holds(services.get_state(), saved)
 
 
