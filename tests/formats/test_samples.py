@@ -142,7 +142,9 @@ def test_its_pending_jobs_give_the_results_that_they_would_have(sample):
     for key, event in then.items():
         for new, old in zip(now[key].get("rows", [now[key]]), event.get("rows", [event]), strict=True):
             for name in old.keys() & {"symbol", "estimator", "region", "value", "statistic", "jumps"}:
-                assert new[name] == pytest.approx(old[name])
+                # The sup test's value is divided by a critical value, which here comes from 99 draws.
+                is_simulated = name == "value" and old["estimator"] == "sup_test"
+                assert new[name] == pytest.approx(old[name], rel=0.5 if is_simulated else None)
 
 
 def test_it_carries_on_with_extended_hours_and_a_book_and_sees_the_next_gap(sample):
