@@ -1,18 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BROKERS ?= 1
+QUICK := $(addprefix operators/,betas core daily detection hedging leverage robust volatility test_parts.py) \
+	$(addprefix stream/engine/test_,detection.py feed_watch.py properties.py sampling.py whole_fall.py) \
+	$(addprefix stream/,alerts/test_routes.py events state tapes test_hours.py test_settings.py) \
+	formats/test_migrations.py test_layout.py
 
 # Installs skip the bytecode, which takes minutes. Python then writes that of the modules in use, and must be let.
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs kafka kafka-stop
+.PHONY: demo test quick lint docs kafka kafka-stop
 
 demo: .venv/.installed
 	$(BIN)/jumpwatch demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile
+
+# The operators, the core of the engine, the readers and the stored formats, with no broker or browser.
+quick: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile $(addprefix tests/,$(QUICK))
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -30,7 +30,10 @@ def main() -> None:
     os.environ["JUMPWATCH_DRAWS"] = "99"
     if not HOME.exists():
         venv.create(HOME, with_pip=True)
-    run("pip", "install", "--quiet", "--no-compile", "--editable", ROOT, *pins(), "pytest", "pytest-timeout")
+    wanted = ["--quiet", "--editable", ROOT, *pins(), "pytest", "pytest-timeout"]
+    uv = ROOT / ".venv" / "bin" / "uv"
+    if not uv.exists() or subprocess.run([uv, "pip", "install", "--python", HOME, *wanted]).returncode:
+        run("pip", "install", "--no-compile", *wanted)
     with tempfile.TemporaryDirectory() as folder:
         tape, out = Path(folder, "tape.parquet"), Path(folder, "out")
         run("jumpwatch", "simulate", "--out", tape, "--days", 6, "--assets", 3)
