@@ -22,8 +22,9 @@ def own_jump_scores(sizes: Floats, market: Floats, betas: Floats, sd: Floats) ->
     >>> excess.round(2), z.round(1)
     (array([ 0.  , -0.06]), array([  0. , -13.4]))
     """
-    present = sizes[~np.isnan(sizes)]
-    market = np.where(np.isnan(market), np.median(present) if len(present) > 2 else 0.0, market)
+    if (unknown := np.isnan(market)).any():
+        present = sizes[~np.isnan(sizes)]
+        market = np.where(unknown, np.median(present) if len(present) > 2 else 0.0, market)
     excess, z = plain_scores(sizes, market, betas, sd)
     scored = np.abs(z[~np.isnan(z)])
     crowd = float(np.median(scored)) / _USUAL_MEDIAN if len(scored) >= _LEAST_CROWD else 1.0

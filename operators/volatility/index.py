@@ -186,7 +186,7 @@ class IndexJumpDetector(Stateful):
         bars, market = bars + 1, market + bar["market"]
         size = math.log(bar["close"]) - math.log(before) if bars <= 2 else math.nan
         sd = self._local_sd(bar["slot"]) * math.sqrt(bars)
-        self.rule.update(np.array([size / math.sqrt(bars)]), bar["slot"])
+        self.rule.update_many(np.array([[size / math.sqrt(bars)]]), bar["slot"])
         self._sd = (-1, math.nan)
         self._base = [bar["close"], bar["end"], 0, 0.0] if bar["close"] > 0 else [before, start, bars, market]
         if not abs(size) > self.rule.scale * sd:

@@ -53,6 +53,7 @@ class Hedge(Stateful):
         # Rows: the continuous beta, the proven gap, the three of the shrunk beta, and the two `jump_sums`.
         self._anchor = np.empty((7, 0))
         self._published = np.empty((len(HedgeBetas._fields), 0))
+        self._gap = np.empty(0)
         self.multiplier = np.nan
         """Of `error_scale`, for a range that holds 95% of moves."""
         self.jumps = 0
@@ -97,10 +98,11 @@ class Hedge(Stateful):
         shrunk = hedge_betas(scattered, ordinary, risk)
         variance, index = (ledger.scalars(name)[: len(sample)] for name in ("variance", "index"))
         sums = self._recent.jump_sums(sample.market, variance * sample.span, sample.assets, bar.index - index)
-        gap = proven_gap(fit, ledger.per_symbol("continuous", self._width)[: len(fit.sample)])
-        self._anchor = np.vstack([ordinary.value, gap, *shrunk, sums])
+        self._anchor = np.vstack([ordinary.value, self._gap, *shrunk, sums])
 
-    def calibrate(self, past: PastErrors) -> None:
+    def calibrate(self, fit: Fit, past: PastErrors, ledger: Ledger) -> None:
+        """Work out what rests on the jumps alone. Call it before `anchor`, whenever they have changed."""
+        self._gap = proven_gap(fit, ledger.per_symbol("continuous", self._width)[: len(fit.sample)])
         self.multiplier, self.jumps = past.multiplier(), len(past.errors)
 
     def publish(self, everything: bool) -> tuple[Bools, list[Row]]:

@@ -52,9 +52,11 @@ class OvernightBetas(Analysis):
             self._publish(bar, out)
 
     def room(self, index: int) -> int:
-        return NO_LIMIT if self._gaps is None else 0
+        return NO_LIMIT
 
     def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
+        if self._gaps is not None:
+            self.on_bar(first := bars.bar(0), out[first.end])
         self._staleness.update_many(bars)
 
     def _publish(self, bar: Bar, out: Output) -> None:

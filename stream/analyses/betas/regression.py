@@ -68,6 +68,7 @@ class JumpBetas(Analysis):
         self.moved_at, self.moved = 0, np.empty(0, np.bool_)
         """The same for the latest at which only some hedges were, and by asset which."""
         self._latest: tuple[int, ScreenedJumps, Fit, PastErrors] | None = None
+        self._reported_fit: Fit | None = None
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
@@ -174,9 +175,11 @@ class JumpBetas(Analysis):
             emit_breaks(out, bar.end, self._symbols, jumps, filled, self._settings)
         if changed:
             self._report_unweighted(bar, out, jumps, measured)
-        self._report_weighted(bar, out, jumps, revised)
+        if fit is not self._reported_fit:  # Most closes find the same jumps as the last.
+            self._reported_fit = fit
+            self._report_weighted(bar, out, jumps, revised)
+            self.hedge.calibrate(fit, past, self._records.ledger)
         self.hedge.anchor(bar, fit, self._continuous, jumps, self._records.ledger)
-        self.hedge.calibrate(past)
         continuous = self._continuous.read()
         self._share("continuous_beta", continuous.value)
         rows = beta_rows(
