@@ -47,6 +47,9 @@ class Ledger(Stateful):
         """Arrays are replaced and never changed, so the state shares them: a checkpoint stalls less."""
         return {"_times": list(self._times), "_rows": [dict(row) for row in self._rows]}
 
+    def set_state(self, state: State) -> None:
+        self._times, self._rows = list(state["_times"]), [dict(row) for row in state["_rows"]]
+
     def append(self, time: int, **fields: ArrayLike) -> None:
         """Add an event. A field is a number, or an array whose last axis runs over symbols."""
         self._times.append(int(time))
