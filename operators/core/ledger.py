@@ -35,6 +35,7 @@ class Ledger(Stateful):
         self.capacity = capacity
         self._times: list[int] = []
         self._rows: list[dict[str, Any]] = []
+        self._scalars: dict[str, Floats] = {}  # those that have been read, kept up to date
 
     def __len__(self) -> int:
         return len(self._times)
@@ -49,19 +50,23 @@ class Ledger(Stateful):
 
     def set_state(self, state: State) -> None:
         self._times, self._rows = list(state["_times"]), [dict(row) for row in state["_rows"]]
+        self._scalars = {}
 
     def append(self, time: int, **fields: ArrayLike) -> None:
         """Add an event. A field is a number, or an array whose last axis runs over symbols."""
         self._times.append(int(time))
         self._rows.append({})
+        self._scalars = {name: np.append(values, np.nan) for name, values in self._scalars.items()}
         self.amend(time, **fields)
         self.expire(time)
 
     def amend(self, time: int, **fields: ArrayLike) -> None:
         """Set fields that became known later. Does nothing if the event has been dropped."""
         if time in self._times:
-            row = self._rows[self._times.index(time)]
-            row.update({name: np.array(value, dtype=np.float64) for name, value in fields.items()})
+            place = self._times.index(time)
+            self._rows[place] |= {name: np.array(value, dtype=np.float64) for name, value in fields.items()}
+            for name in self._scalars.keys() & fields.keys():
+                self._scalars[name][place] = self._rows[place][name]
 
     def remove(self, time: int) -> bool:
         """Drop the event at `time`, and say whether there was one."""
@@ -69,17 +74,22 @@ class Ledger(Stateful):
             return False
         row = self._times.index(time)
         del self._times[row], self._rows[row]
+        self._scalars = {}
         return True
 
     def expire(self, now: int) -> bool:
         """Drop rows past the horizon or the capacity, and say whether there were any."""
         old = max(bisect_right(self._times, now - self.horizon), len(self) - self.capacity)
-        del self._times[:old], self._rows[:old]
+        if old > 0:
+            del self._times[:old], self._rows[:old]
+            self._scalars = {name: values[old:] for name, values in self._scalars.items()}
         return old > 0
 
     def scalars(self, name: str) -> Floats:
         """A number per event; NaN where it is not set."""
-        return np.array([row.get(name, np.nan) for row in self._rows], dtype=np.float64)
+        if name not in self._scalars:
+            self._scalars[name] = np.array([row.get(name, np.nan) for row in self._rows], dtype=np.float64)
+        return self._scalars[name].copy()
 
     def per_symbol(self, name: str, width: int, inner: tuple[int, ...] = ()) -> Floats:
         """An array of shape (events, *inner, width); NaN where a field or a symbol is absent."""

@@ -1,6 +1,7 @@
 """Detection of drift in the threshold's calibration."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -36,15 +37,23 @@ class DriftWatch(Stateful):
 
     def update(self, z: float) -> bool:
         """Take a standardised return, and say whether their level has just been seen to change."""
-        if math.isnan(z):
-            return False
-        if len(self._sizes) >= self._memory:
-            del self._sizes[: self._memory // 2]
-            self._adwin = None
-        adwin = self.prepare()
-        self._sizes.append(min(abs(z), _CAP))
-        adwin.update(self._sizes[-1])
-        return bool(adwin.drift_detected)
+        return bool(self.update_many([z]))
+
+    def update_many(self, scores: Iterable[float]) -> list[int]:
+        """`update` for each in turn. Returns the places of those at which the level was seen to change."""
+        changes, sizes, adwin = [], self._sizes, self.prepare()
+        for place, size in enumerate(map(abs, scores)):
+            if math.isnan(size):
+                continue
+            if len(sizes) >= self._memory:
+                del sizes[: self._memory // 2]
+                self._adwin = None
+                adwin = self.prepare()
+            sizes.append(size if size < _CAP else _CAP)
+            adwin.update(sizes[-1])
+            if adwin.drift_detected:
+                changes.append(place)
+        return changes
 
     def prepare(self) -> "ADWIN":
         """Build the detector now. The first time, that imports river."""

@@ -1,15 +1,17 @@
 """The time-of-day profile of variance."""
 
 import numpy as np
+from numba import njit
 
-from ..core.arrays import Floats, widened
-from ..core.bipower import bipower_per_bar, present_mean
+from ..core.arrays import Floats, contiguous, widened
+from ..core.bipower import BIPOWER_SCALE
 from ..core.state import State, Stateful
 
 _FADE = 0.985
 _CAP = 9.0
 _PRIOR_SESSIONS = 4.0
-_SYMBOLS_AT_ONCE = 128
+# It keeps a bar that never moves from making any move there a jump.
+_FLOOR = 0.05
 
 
 def prior_profile(bars: int, u_shaped: bool) -> Floats:
@@ -69,33 +71,50 @@ class TimeOfDayProfile(Stateful):
         """Learn from one session's returns, of shape (bars, symbols), NaN where missing."""
         if (width := returns.shape[1]) != self.factors.shape[1]:
             self.widen(width)
-        factors, sums, weights = np.empty_like(self.factors), self._sums.copy(), self._weights.copy()
-        # Some symbols at a time, since the work takes ten times the room of their returns.
-        count = max(width // _SYMBOLS_AT_ONCE, 1)
-        for part in range(count):
-            own = np.s_[:, part * width // count : (part + 1) * width // count]
-            factors[own] = self._learn(returns[own], self.factors[own], sums[own], weights[own])
-        self.factors, self._sums, self._weights = factors, sums, weights
+        sums, weights = self._sums.copy(), self._weights.copy()
+        returns, factors = contiguous(returns, self.factors)
+        _add_session(returns, factors, self._prior, sums, weights)
+        self.factors, self._sums, self._weights = _factors(self._prior, sums, weights, self._reach), sums, weights
 
-    def _learn(self, returns: Floats, factors: Floats, sums: np.ndarray, weights: np.ndarray) -> Floats:
-        """Add a session to `sums` and `weights`, and return the next factors."""
-        even = returns / np.sqrt(factors)
-        level = np.minimum(present_mean(even**2, axis=0), bipower_per_bar(even))
-        enough = np.count_nonzero(~np.isnan(even), axis=0) >= max(3, len(even) // 4)
-        ratio = np.minimum(even**2 / np.where(enough & (level > 0), level, np.nan), _CAP)
-        seen = ~np.isnan(ratio)
-        sums[seen] = _FADE * sums[seen] + (ratio * factors / self._prior)[seen]
-        weights[seen] = _FADE * weights[seen] + 1
-        # The floor keeps a bar that never moves from making any move there a jump.
-        shape = self._prior * np.maximum(self._smooth(sums) / self._smooth(weights), 0.05)
-        return shape / np.cumsum(shape, axis=0)[-1] * len(shape)
 
-    def _smooth(self, values: np.ndarray) -> Floats:
-        """Two passes of a moving sum, which make a triangular kernel."""
-        bars = np.arange(len(values))
-        low, high = np.maximum(bars - self._reach, 0), np.minimum(bars + self._reach + 1, len(bars))
-        running = np.zeros((len(values) + 1, values.shape[1]))
-        for _ in range(2):
-            np.cumsum(values, axis=0, dtype=np.float64, out=running[1:])
-            values = running[high] - running[low]
-        return values
+@njit(cache=True, error_model="numpy")
+def _add_session(returns: Floats, factors: Floats, prior: Floats, sums: np.ndarray, weights: np.ndarray) -> None:
+    bars, fade = len(returns), np.float32(_FADE)
+    even = np.empty(bars)
+    for j in range(returns.shape[1]):
+        squares = products = count = pairs = 0.0
+        for bar in range(bars):
+            even[bar] = abs(returns[bar, j] / np.sqrt(factors[bar, j]))
+            if not np.isnan(even[bar]):
+                squares, count = squares + even[bar] ** 2, count + 1
+                if bar and not np.isnan(even[bar - 1]):
+                    products, pairs = products + even[bar] * even[bar - 1], pairs + 1
+        level = min(squares / count, BIPOWER_SCALE * (products / pairs)) if pairs else 0.0
+        if count < max(3, bars // 4) or level == 0:
+            continue
+        for bar in range(bars):
+            ratio = even[bar] ** 2 / level
+            if not np.isnan(ratio):
+                sums[bar, j] = fade * sums[bar, j] + min(ratio, _CAP) * factors[bar, j] / prior[bar, 0]
+                weights[bar, j] = fade * weights[bar, j] + np.float32(1)
+
+
+@njit(cache=True, error_model="numpy")
+def _factors(prior: Floats, sums: np.ndarray, weights: np.ndarray, reach: int) -> Floats:
+    bars = len(sums)
+    factors, smooth, running = np.empty(sums.shape), np.empty((2, bars)), np.zeros(bars + 1)
+    for j in range(sums.shape[1]):
+        for bar in range(bars):
+            smooth[0, bar], smooth[1, bar] = sums[bar, j], weights[bar, j]
+        for row in (0, 0, 1, 1):  # Two passes of a moving sum make a triangular kernel.
+            for bar in range(bars):
+                running[bar + 1] = running[bar] + smooth[row, bar]
+            for bar in range(bars):
+                smooth[row, bar] = running[min(bar + reach + 1, bars)] - running[max(bar - reach, 0)]
+        total = 0.0
+        for bar in range(bars):
+            factors[bar, j] = prior[bar, 0] * max(smooth[0, bar] / smooth[1, bar], _FLOOR)
+            total += factors[bar, j]
+        for bar in range(bars):
+            factors[bar, j] = factors[bar, j] / total * bars
+    return factors

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import ring
-from ..core.arrays import Bools, Floats, widened
+from ..core.arrays import Bools, Floats, Ints, widened
 from ..core.state import Stateful
 from .windows import JumpWindows, clean, fewest_returns
 
@@ -58,6 +58,18 @@ class EpisodeCutter(Stateful):
         ring.take(self._joined, self._count)[:] = joined
         self._count += 1
 
+    def update_many(self, ends: Ints, prices: Floats, profile: Floats) -> None:
+        """`update` for several bars, a row each, that bring no new column and are all joined."""
+        depth = len(self._ends)
+        rows = np.arange(self._count, self._count + len(ends))[-depth:] % depth
+        self._values[rows, 0], self._values[rows, 1] = prices[-depth:], profile[-depth:]
+        self._ends[rows], self._joined[rows] = ends[-depth:], True
+        self._count += len(ends)
+
+    def is_filled_after(self, bars: int) -> bool:
+        """Whether `filled` would give an episode after so many further bars."""
+        return bool(self._notes) and self._count + bars >= self._due
+
     def flag(self, start: int, end: int, note: dict[str, Any]) -> Episode | None:
         """Mark a jump between two times. If it cuts the last episode's window short, return that episode."""
         between = self._rows(self._last_end, start)
@@ -71,7 +83,7 @@ class EpisodeCutter(Stateful):
 
     def filled(self) -> Episode | None:
         """The waiting episode, once its second window is full. Call this after each bar's flags."""
-        if self._notes and self._count >= self._due:
+        if self.is_filled_after(0):
             return self._finish(self._rows(self._last_end, int(self._ends.max())))
         return None
 

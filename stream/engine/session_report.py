@@ -1,6 +1,5 @@
 """`session_summary`: the day's jumps, a second opinion on them, and the state of the threshold."""
 
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -61,8 +60,8 @@ class SessionReport(Analysis):
         self._follow_drift(ends, (sizes / sd).tolist())
 
     def _follow_drift(self, ends: list[int], scores: list[float]) -> None:
-        for end in compress(ends, map(self._drift.update, scores)):
-            self._drifts.append(format_time(end))
+        for place in self._drift.update_many(scores):
+            self._drifts.append(format_time(ends[place]))
             self._totals["drifts"] += 1
 
     def on_session_close(self, session: Session, out: Output) -> None:

@@ -76,35 +76,38 @@ class VolatilityJumps(Analysis):
             self._forward.rescale(np.exp(rescaled))
         if bar.thin:
             return
-        slot, within = divmod(bar.slot, self._index_step)
         market = self._market.update(bar)
         if not math.isnan(market.confirmed_return):
-            self._index.add_market(market.confirmed_return, market.confirmed_sd, closed=within == 0)
+            closed = bar.slot % self._index_step == 0
+            self._index.add_market(market.confirmed_return, market.confirmed_sd, closed)
         jumps = self._index.pause() if bar.start != self._last_end or rescaled.item(self.panel.vix) else []
         self._keep_prices(bar)
-        since = bar.start - within * self.panel.grid.interval - self._settings.lag
-        jumps += self._index.update(
-            bar.end,
-            slot,
-            bar.prices.item(self.panel.vix),
-            within == self._index_step - 1 or bar.closes_segment,
-            market.log_return,
-            bar.sd.item(MARKET),
-            self._market.jumped_since(since),
-        )
+        level, sd = bar.prices.item(self.panel.vix), bar.sd.item(MARKET)
+        jumps += self._follow_index(bar.start, bar.end, bar.slot, level, market.log_return, sd, bar.closes_segment)
         if bar.closes_segment and not self._always_open:
             jumps += self._index.pause()
-        ended = [self._announce(jump, bar, out) for jump in jumps]
-        ended.append(self._cutter.filled())
-        if any(ended) or bar.end == bar.session.close:
-            self._conclude([episode for episode in ended if episode], bar, out)
+        self._report(jumps, bar, out)
 
     def room(self, index: int) -> int:
         return NO_LIMIT
 
     def on_bars(self, bars: OrdinaryBars, out: Outputs) -> None:
-        for bar in map(bars.bar, range(0 if self.panel.vix is None else len(bars))):
-            self.on_bar(bar, out[bar.end])
+        if self.panel.vix is None:
+            return
+        if self._step > 1 or self._market.is_waiting:
+            for bar in map(bars.bar, range(len(bars))):
+                self.on_bar(bar, out[bar.end])
+            return
+        start, kept, cutter = bars.start, 0, self._cutter
+        columns = bars.ends, bars.prices[:, self.panel.vix], bars.returns[:, MARKET], bars.sd[:, MARKET]
+        for row, (end, level, size, sd) in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
+            jumps, start = self._follow_index(start, end, bars.slot + row, level, size, sd), end
+            if (is_news := jumps or cutter.is_filled_after(row + 1 - kept)) or row == len(bars) - 1:
+                rows, kept = slice(kept, row + 1), row + 1
+                cutter.update_many(bars.ends[rows], bars.prices[rows], bars.profile[rows])
+            if is_news:
+                self._report(jumps, bars.bar(row), out[end])
+        self._last_end = bars.end
 
     def on_session_close(self, session: Session, out: Output) -> None:
         if self.panel.vix is not None:
@@ -121,6 +124,20 @@ class VolatilityJumps(Analysis):
         if self.panel.vix is not None:
             returns = np.random.default_rng(0).normal(size=(MIN_JUMPS, 2, 6, 2))
             volatility_betas(JumpWindows(returns[..., 0], returns, np.zeros((MIN_JUMPS, 2, 2))))
+
+    def _follow_index(
+        self, start: int, end: int, slot: int, level: float, market: float, sd: float, closes: bool = False
+    ) -> list[IndexJump]:
+        """Give the detector a bar's `level`, and the market's return and standard deviation in it."""
+        slot, within = divmod(slot, self._index_step)
+        jumped = self._market.jumped_since(start - within * self.panel.grid.interval - self._settings.lag)
+        return self._index.update(end, slot, level, closes or within == self._index_step - 1, market, sd, jumped)
+
+    def _report(self, jumps: list[IndexJump], bar: Bar, out: Output) -> None:
+        ended = [self._announce(jump, bar, out) for jump in jumps]
+        ended.append(self._cutter.filled())
+        if any(ended) or bar.end == bar.session.close:
+            self._conclude([episode for episode in ended if episode], bar, out)
 
     def _keep_prices(self, bar: Bar) -> None:
         """Give the episode cutter the latest fresh prices that can be believed, once a step."""

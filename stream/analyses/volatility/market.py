@@ -27,6 +27,11 @@ class StandingMarket(Stateful):
         """Each jump's bar end and id."""
         self._doubted: dict[str, Any] | None = None
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a return waits for the next price. If none does, an ordinary bar changes nothing here."""
+        return self._doubted is not None
+
     def update(self, bar: Bar) -> MarketStep:
         step = MarketStep(bar.returns.item(MARKET))
         if self._doubted and not math.isnan(bar.prices.item(MARKET)):

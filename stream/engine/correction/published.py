@@ -3,7 +3,8 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from ....operators.core.state import State, Stateful, copy_plain, restored
@@ -20,6 +21,7 @@ from .rewind import Rerun
 # An event whose size a false print changed by more than this share is retracted and given again.
 _TOLERANCE = 1 / 3
 _NO_ESTIMATE = "it rested on a price that proved false"
+_KEY_FIELDS = itemgetter("estimator", "region", "symbol")
 
 
 class _Entry(NamedTuple):
@@ -164,9 +166,11 @@ class Published(Stateful):
         for event in output.events:
             if event["type"] == "estimates":
                 fields = {name: event[name] for name in ("jump", "units") if name in event}
-                for row in event["rows"]:
-                    bar.replaced_rows.setdefault(key := _key(row), self._rows.get(key))
-                    self._rows[key] = _Entry(bar.end, event["source"], fields, row)
+                # A replay has millions of rows, so these loops are the interpreter's own.
+                keys = list(map("/".join, map(_KEY_FIELDS, event["rows"])))
+                bar.replaced_rows = dict(zip(keys, map(self._rows.get, keys), strict=True)) | bar.replaced_rows
+                entries = zip(repeat(bar.end), repeat(event["source"]), repeat(fields), event["rows"])
+                self._rows.update(zip(keys, map(tuple.__new__, repeat(_Entry), entries), strict=True))
         for job in output.jobs:
             bar.job_ids.append(job.id)
             if job.source:
@@ -280,7 +284,7 @@ def _apply(table: dict[str, Any], changes: dict[str, Any], first_seen: dict[str,
 
 
 def _key(row: Row) -> str:
-    return f"{row['estimator']}/{row['region']}/{row['symbol']}"
+    return "/".join(_KEY_FIELDS(row))
 
 
 def _withdrawn(entry: _Entry | None) -> _Entry:
