@@ -43,7 +43,8 @@ def jackknife(weights: Floats, market: Floats, assets: Floats) -> Jackknife:
     """
     used = np.isfinite(weights + market + assets) & (weights > 0) & (market != 0)
     weights, market, assets = (np.where(used, values, 0.0) for values in (weights, market, assets))
-    pull = np.nan_to_num(ratio(weights * market, (weights * market**2).sum(axis=0)))
+    total = (weights * market**2).sum(axis=0)
+    pull = weights * market / np.where(total > 0, total, np.inf)
     leverage, count = pull * market, used.sum(axis=0)
     residuals = assets - (pull * assets).sum(axis=0) * market
     shifts = np.where(count > 1, pull * residuals / np.maximum(1 - leverage, _LEAST_REST), 0.0)

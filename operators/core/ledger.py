@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, widened
 from .state import State, Stateful
+
+_MOST_KEPT = 100_000  # numbers of one field
 
 
 class Ledger(Stateful):
@@ -35,7 +37,7 @@ class Ledger(Stateful):
         self.capacity = capacity
         self._times: list[int] = []
         self._rows: list[dict[str, Any]] = []
-        self._scalars: dict[str, Floats] = {}  # those that have been read, kept up to date
+        self._stacked: dict[str, Floats] = {}  # the small fields that have been read, kept up to date
 
     def __len__(self) -> int:
         return len(self._times)
@@ -50,13 +52,13 @@ class Ledger(Stateful):
 
     def set_state(self, state: State) -> None:
         self._times, self._rows = list(state["_times"]), [dict(row) for row in state["_rows"]]
-        self._scalars = {}
+        self._stacked = {}
 
     def append(self, time: int, **fields: ArrayLike) -> None:
         """Add an event. A field is a number, or an array whose last axis runs over symbols."""
         self._times.append(int(time))
         self._rows.append({})
-        self._scalars = {name: np.append(values, np.nan) for name, values in self._scalars.items()}
+        self._stacked = {name: widened(rows, len(self), axis=0) for name, rows in self._stacked.items()}
         self.amend(time, **fields)
         self.expire(time)
 
@@ -65,8 +67,11 @@ class Ledger(Stateful):
         if time in self._times:
             place = self._times.index(time)
             self._rows[place] |= {name: np.array(value, dtype=np.float64) for name, value in fields.items()}
-            for name in self._scalars.keys() & fields.keys():
-                self._scalars[name][place] = self._rows[place][name]
+            for name in self._stacked.keys() & fields.keys():
+                if (value := self._rows[place][name]).shape == self._stacked[name].shape[1:]:
+                    self._stacked[name][place] = value
+                else:
+                    del self._stacked[name]
 
     def remove(self, time: int) -> bool:
         """Drop the event at `time`, and say whether there was one."""
@@ -74,7 +79,7 @@ class Ledger(Stateful):
             return False
         row = self._times.index(time)
         del self._times[row], self._rows[row]
-        self._scalars = {}
+        self._stacked = {}
         return True
 
     def expire(self, now: int) -> bool:
@@ -82,23 +87,25 @@ class Ledger(Stateful):
         old = max(bisect_right(self._times, now - self.horizon), len(self) - self.capacity)
         if old > 0:
             del self._times[:old], self._rows[:old]
-            self._scalars = {name: values[old:] for name, values in self._scalars.items()}
+            self._stacked = {name: rows[old:] for name, rows in self._stacked.items()}
         return old > 0
 
     def scalars(self, name: str) -> Floats:
         """A number per event; NaN where it is not set."""
-        if name not in self._scalars:
-            self._scalars[name] = np.array([row.get(name, np.nan) for row in self._rows], dtype=np.float64)
-        return self._scalars[name].copy()
+        return self._read(name, ())
 
     def per_symbol(self, name: str, width: int, inner: tuple[int, ...] = ()) -> Floats:
         """An array of shape (events, *inner, width); NaN where a field or a symbol is absent."""
-        shape = (*inner, width)
-        fields = [row.get(name) for row in self._rows]
-        if fields and all([each is not None and each.shape == shape for each in fields]):
-            return np.array(fields)
-        stacked = np.full((len(self), *shape), np.nan)
-        for target, row in zip(stacked, self._rows, strict=True):
-            if name in row:
-                target[..., : row[name].shape[-1]] = row[name]
-        return stacked
+        return self._read(name, (*inner, width))
+
+    def _read(self, name: str, shape: tuple[int, ...]) -> Floats:
+        stacked = self._stacked.pop(name, None)
+        if stacked is None or stacked.shape[1:] != shape:
+            stacked = np.full((len(self), *shape), np.nan)
+            for place, row in enumerate(self._rows):
+                if name in row:
+                    stacked[(place, *map(slice, row[name].shape))] = row[name]
+        if stacked.size > _MOST_KEPT:
+            return stacked
+        self._stacked[name] = stacked
+        return stacked.copy()

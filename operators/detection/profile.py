@@ -74,11 +74,17 @@ class TimeOfDayProfile(Stateful):
         sums, weights = self._sums.copy(), self._weights.copy()
         returns, factors = contiguous(returns, self.factors)
         _add_session(returns, factors, self._prior, sums, weights)
-        self.factors, self._sums, self._weights = _factors(self._prior, sums, weights, self._reach), sums, weights
+        self.factors, self._sums, self._weights = (
+            _factors(self._prior, sums, weights, self._reach),
+            sums,
+            weights,
+        )
 
 
 @njit(cache=True, error_model="numpy")
-def _add_session(returns: Floats, factors: Floats, prior: Floats, sums: np.ndarray, weights: np.ndarray) -> None:
+def _add_session(
+    returns: Floats, factors: Floats, prior: Floats, sums: np.ndarray, weights: np.ndarray
+) -> None:
     bars, fade = len(returns), np.float32(_FADE)
     even = np.empty(bars)
     for j in range(returns.shape[1]):

@@ -41,6 +41,7 @@ class Section(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
+        defer_build=True,  # A simulation worker imports every section, and makes none.
     )
 
 

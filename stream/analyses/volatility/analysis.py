@@ -83,7 +83,9 @@ class VolatilityJumps(Analysis):
         jumps = self._index.pause() if bar.start != self._last_end or rescaled.item(self.panel.vix) else []
         self._keep_prices(bar)
         level, sd = bar.prices.item(self.panel.vix), bar.sd.item(MARKET)
-        jumps += self._follow_index(bar.start, bar.end, bar.slot, level, market.log_return, sd, bar.closes_segment)
+        jumps += self._follow_index(
+            bar.start, bar.end, bar.slot, level, market.log_return, sd, bar.closes_segment
+        )
         if bar.closes_segment and not self._always_open:
             jumps += self._index.pause()
         self._report(jumps, bar, out)
@@ -131,7 +133,9 @@ class VolatilityJumps(Analysis):
         """Give the detector a bar's `level`, and the market's return and standard deviation in it."""
         slot, within = divmod(slot, self._index_step)
         jumped = self._market.jumped_since(start - within * self.panel.grid.interval - self._settings.lag)
-        return self._index.update(end, slot, level, closes or within == self._index_step - 1, market, sd, jumped)
+        return self._index.update(
+            end, slot, level, closes or within == self._index_step - 1, market, sd, jumped
+        )
 
     def _report(self, jumps: list[IndexJump], bar: Bar, out: Output) -> None:
         ended = [self._announce(jump, bar, out) for jump in jumps]

@@ -110,6 +110,6 @@ class Ledger(Stateful):
         """By column, the shares that one share held at `ts` has become."""
         shares = widened(self._dropped, width, 1.0).copy() if ts < self._dropped_until else np.ones(width)
         if len(self._gaps) and self._gaps["end"][-1] > ts:
-            later = self._gaps[(self._gaps["end"] > ts) & (self._gaps["split"] != 1)]
-            np.multiply.at(shares, later["column"], later["split"])
+            later = (self._gaps["end"] > ts) & (self._gaps["split"] != 1)
+            np.multiply.at(shares, self._gaps["column"][later], self._gaps["split"][later])
         return shares

@@ -168,7 +168,9 @@ class Published(Stateful):
                 fields = {name: event[name] for name in ("jump", "units") if name in event}
                 # A replay has millions of rows, so these loops are the interpreter's own.
                 keys = list(map("/".join, map(_KEY_FIELDS, event["rows"])))
-                bar.replaced_rows = dict(zip(keys, map(self._rows.get, keys), strict=True)) | bar.replaced_rows
+                bar.replaced_rows = (
+                    dict(zip(keys, map(self._rows.get, keys), strict=True)) | bar.replaced_rows
+                )
                 entries = zip(repeat(bar.end), repeat(event["source"]), repeat(fields), event["rows"])
                 self._rows.update(zip(keys, map(tuple.__new__, repeat(_Entry), entries), strict=True))
         for job in output.jobs:

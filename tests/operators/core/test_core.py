@@ -25,6 +25,31 @@ def test_a_ledger_drops_rows_by_age_and_by_count():
     assert by_age.times.tolist() == by_count.scalars("size").tolist() == [12, 16, 20]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_ledger_that_is_read_between_changes_gives_what_its_rows_hold(seed):
+    rng, ledger, rows, width = np.random.default_rng(seed), Ledger(horizon=30), {}, 1
+    for now in range(300):
+        width += rng.random() < 0.03
+        time, fields = rng.integers(now - 10, now), {"size": rng.normal(), "moves": rng.normal(size=width)}
+        fields = {name: value for name, value in fields.items() if rng.random() < 0.7}
+        match rng.integers(5):
+            case 0 | 1:
+                ledger.append(now, **fields)
+                rows[now] = fields
+            case 2:
+                ledger.amend(time, **fields)
+                rows.get(time, {}).update(fields)
+            case 3:
+                assert ledger.remove(time) == (rows.pop(time, None) is not None)
+        ledger.expire(now)
+        rows = {time: row for time, row in rows.items() if time > now - 30}
+        sizes, moves = ledger.scalars("size"), ledger.per_symbol("moves", width)
+        np.testing.assert_equal(sizes.tolist(), [row.get("size", np.nan) for row in rows.values()])
+        padded = [[*row.get("moves", []), *[np.nan] * width][:width] for row in rows.values()]
+        np.testing.assert_equal(moves.tolist(), padded)
+        sizes[:], moves[:] = 0, 0  # They are the reader's own.
+
+
 def test_a_test_counts_the_draws_at_or_above_its_statistic():
     test = HypothesisTest.from_draws("Name", "none", "some", 95, np.arange(1.0, 100))
     assert test.p_value == pytest.approx(6 / 100)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jumpwatch.operators.detection import JumpDetector, detect_jumps, same_day_threshold
-from jumpwatch.operators.detection.profile import TimeOfDayProfile
+from jumpwatch.operators.detection.profile import TimeOfDayProfile, prior_profile
 from tests.battery import Battery
 
 BARS = 40
@@ -88,20 +88,41 @@ def test_a_flat_array_is_refused():
         detect_jumps(np.zeros(100))
 
 
-def test_a_wide_profile_is_learned_in_little_room_and_its_states_share_it(monkeypatch):
+def test_a_wide_profile_is_learned_in_little_room_and_its_states_share_it():
     returns = np.random.default_rng(0).normal(0, 0.001, (78, 2049))
     returns[returns > 0.002] = np.nan
-    profile, at_once = TimeOfDayProfile(78), TimeOfDayProfile(78)
+    profile, alone = TimeOfDayProfile(78), TimeOfDayProfile(78)
     profile.update(returns)
-    factors = profile.factors.copy()
+    factors, later = profile.factors.copy(), returns[::-1].copy()
     tracemalloc.start()
     state, for_state = profile.get_state(), tracemalloc.get_traced_memory()[1]
-    profile.update(returns[::-1])
+    profile.update(later)
     for_update = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert for_state < returns.nbytes / 100 and for_update < 3 * returns.nbytes
     np.testing.assert_array_equal(state["factors"], factors)
-    monkeypatch.setattr("jumpwatch.operators.detection.profile._SYMBOLS_AT_ONCE", 10_000)
-    at_once.update(returns)
-    at_once.update(returns[::-1])
-    np.testing.assert_array_equal(profile.factors, at_once.factors)
+    alone.update(returns[:, :1])
+    alone.update(later[:, :1])
+    np.testing.assert_array_equal(profile.factors[:, :1], alone.factors)
+
+
+@pytest.mark.parametrize("bars", [7, 78, 390])
+def test_the_profile_equals_a_plain_calculation(bars):
+    rng, profile, prior = np.random.default_rng(bars), TimeOfDayProfile(bars), prior_profile(bars, True)
+    factors, sums, weights = prior, np.full(bars, 4.0), np.full(bars, 4.0)
+    window = np.ones(2 * max(1, bars // 52) + 1)
+
+    def smooth(values):
+        return np.convolve(np.convolve(values, window, "same"), window, "same")
+
+    for missing in 0.0, 0.1, 1.0, 0.2:
+        returns = np.where(rng.random(bars) < missing, np.nan, rng.standard_t(2, bars) * 1e-3)
+        profile.update(np.column_stack([returns, np.zeros(bars)]))
+        even, seen = np.abs(returns) / np.sqrt(factors), ~np.isnan(returns)
+        if seen.any():
+            level = min(np.nanmean(even**2), np.pi / 2 * np.nanmean(even[1:] * even[:-1]))
+            sums = np.where(seen, 0.985 * sums + np.minimum(even**2 / level, 9) * factors / prior, sums)
+            weights = np.where(seen, 0.985 * weights + 1, weights)
+        factors = prior * smooth(sums) / smooth(weights)
+        factors /= factors.mean()
+        np.testing.assert_allclose(profile.factors, np.column_stack([factors, prior]), rtol=1e-5)

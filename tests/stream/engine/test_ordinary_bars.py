@@ -18,8 +18,8 @@ from tests.support import bar_ticks, by_id, events_of, of_type, read_ticks, real
 NAMES = ["SPY", "VIX", "A", "B", "C"]
 
 
-def rough_tape(seed, calendar, bars):
-    """Five-minute closes with jumps, slides, bad prints, holes, repeats, a split and a late symbol."""
+def rough_tape(seed, calendar, bars, interval="5m"):
+    """Closes with jumps, slides, bad prints, holes, repeats, a split and a late symbol."""
     rng = np.random.default_rng(seed)
 
     def places(count):
@@ -33,6 +33,7 @@ def rough_tape(seed, calendar, bars):
         market[start : start + 30] -= 1.5e-3
     returns = market[:, None] * [1, -4, 0.5, 1.2, 2] + rng.standard_t(4, (bars, 5)) * [0, 2, 1, 1, 1] / 1e3
     returns[places(8), rng.integers(1, 5, 8)] += 0.04
+    returns[np.linspace(400, bars - 100, 6).astype(int), 1] += 0.1
     prices = np.round(100 * np.exp(returns.cumsum(axis=0)), 2)
     prices[places(8), rng.integers(0, 5, 8)] *= 1.03
     prices[places(1)[0] :, 3] /= 2
@@ -40,7 +41,7 @@ def rough_tape(seed, calendar, bars):
         prices[start : start + length, column] = np.nan if length % 2 else prices[start, column]
     prices[rng.random(prices.shape) < [0.002, 0.01, 0.3, 0, 0]] = np.nan
     prices[: bars // 2, 4] = np.nan
-    return bar_ticks(prices, NAMES, "5m", calendar)
+    return bar_ticks(prices, NAMES, interval, calendar)
 
 
 def outcome(ticks, settings, cuts=(), parts=None):
@@ -77,14 +78,17 @@ def runs(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("seed", "calendar", "bars"), [(0, "XNYS", 1900), (1, "XNYS", 1900), (2, "24/7", 4500), (3, "CMES", 3000)]
+    ("seed", "calendar", "bars", "interval"),
+    [(0, "XNYS", 1900, "5m"), (1, "XNYS", 3000, "1m"), (2, "24/7", 4500, "5m"), (3, "CMES", 3000, "5m")],
 )
-def test_runs_change_no_event_and_no_state(monkeypatch, runs, seed, calendar, bars):
-    ticks, settings = rough_tape(seed, calendar, bars), Settings(vix="VIX", interval="5m", calendar=calendar)
+def test_runs_change_no_event_and_no_state(monkeypatch, runs, seed, calendar, bars, interval):
+    ticks = rough_tape(seed, calendar, bars, interval)
+    settings = Settings(vix="VIX", interval=interval, calendar=calendar)
     cuts = np.sort(np.random.default_rng(seed).integers(0, len(ticks), 4)).tolist()
     at_once = outcome(ticks, settings, cuts)
     assert sum(runs) > bars / 4
-    assert all(of_type(at_once[0].values(), kind) for kind in ("market_jump", "asset_jump", "retraction"))
+    kinds = "market_jump", "asset_jump", "retraction", "volatility_jump", "volatility_jump_checked"
+    assert all(of_type(at_once[0].values(), kind) for kind in kinds)
     assert_same_singly(monkeypatch, at_once, ticks, settings)
 
 
