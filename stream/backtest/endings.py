@@ -12,8 +12,10 @@ from ..tapes import Tapes
 from .pace import Pace, in_steps
 from .replay import check_symbols
 from .selection import read_ahead, read_tape, with_interval
+from .threads import one_blas_thread
 
 
+@one_blas_thread()
 def engine_after(
     tapes: Tapes,
     settings: Settings,

@@ -27,6 +27,7 @@ from ..tapes import Tapes, open_tapes
 from .pace import Pace, in_steps
 from .selection import read_ahead, read_tape, with_interval
 from .sorted_log import SortedLog, event_order
+from .threads import one_blas_thread
 from .thresholds import ThresholdComparison
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class Backtest:
         return f"<Backtest: {len(self.estimates):,} estimates; events: {counts or 'none'}>"
 
 
+@one_blas_thread()
 def replay(
     tape: str | Path | Sequence[str | Path] | SimulatedMarket | Any,
     settings: Settings | None = None,

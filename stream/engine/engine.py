@@ -20,7 +20,6 @@ from .interfaces import Records
 from .output import Output
 from .panel_stage import PanelStage
 from .processor import MarketStatus
-from .threads import one_blas_thread
 from .tick_stage import Handover, TickStage
 from .ticks import Ticks
 
@@ -94,7 +93,6 @@ class Engine(Stateful):
         super().set_state(state)
         self._next_end = 0
 
-    @one_blas_thread()
     def update(self, ticks: Ticks, watermark: int | None = None, source: int = 0) -> Output:
         """Take ticks, then close the bars that end at or before `watermark`.
 

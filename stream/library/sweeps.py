@@ -15,6 +15,7 @@ from ..analyses.registry import all_parts
 from ..backtest.pace import in_steps
 from ..backtest.replay import check_symbols
 from ..backtest.selection import read_tape, with_interval
+from ..backtest.threads import one_blas_thread
 from ..engine.engine import Engine
 from ..engine.output import Output
 from ..engine.ticks import Ticks
@@ -95,6 +96,7 @@ def sweep(
     return table.astype(dict.fromkeys(("hedge_error", "relative_hedge_error"), float))
 
 
+@one_blas_thread()
 def score(
     batches: list[Ticks],
     settings: Settings,

@@ -1,4 +1,4 @@
-"""Holding numpy's linear algebra to one thread while an engine works."""
+"""Holding numpy's linear algebra to one thread while a tape is replayed."""
 
 import threading
 from collections.abc import Iterator
