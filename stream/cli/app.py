@@ -1,5 +1,6 @@
 """The commands, and how errors reach the user."""
 
+import atexit
 import gc
 import logging
 import os
@@ -34,6 +35,7 @@ def main() -> None:
     """Exit with 0 when done, 2 for bad usage or input, and 1 for anything else."""
     # Imports and batches make many objects and few cycles. A read from Kafka makes up to 16,384.
     gc.set_threshold(20_000, 2, 10)
+    atexit.register(gc.freeze)  # The collections at the end would take half a second, to no purpose.
     # The matrices are small, and threads would only fight the simulation workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="jumpwatch: %(message)s", level=logging.WARNING)
