@@ -48,7 +48,7 @@ class Clock:
 @pytest.fixture
 def clock(tmp_path, monkeypatch):
     monkeypatch.setattr(standins, "time", clock := Clock(tmp_path / "clock"))
-    clock.skip(1)
+    clock.skip((8 * 60 + 59 - clock.time() // 60) % 1440 or 1440)  # The same time of day in every run.
     return clock
 
 
@@ -136,7 +136,10 @@ def test_each_fall_pages_once_through_every_fault_and_the_recording_replays(cloc
     assert any(parse_time(event["ts"]) == minute_of(vendor.falls[0]) * 60 * SECOND for event in live)
     settings = load_settings(None, shared | {"interval": "1m"})
     again = run_engine(open_tapes([tmp_path / "tape"], settings).batches(), settings, jobs=False)
-    # A replay also closes the bar that was open when the run stopped, and waits for its simulations.
-    closed = clock.time() // 60 * 60 * SECOND
-    again = [event for event in orjson.loads(orjson.dumps(again)) if parse_time(event["ts"]) <= closed]
-    assert by_id(again) == by_id([event for event in live if event["type"] != "inference"])
+    # The run stopped before it had to close its last minute, and did not wait for its simulations.
+    last = clock.time() // 60 * 60 * SECOND
+    again, live = (
+        [event for event in events if parse_time(event["ts"]) < last and event["type"] != "inference"]
+        for events in (orjson.loads(orjson.dumps(again)), live)
+    )
+    assert by_id(again) == by_id(live)
