@@ -15,8 +15,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.installed
 	$(BIN)/jumpwatch demo
 
+# More workers than cores, since half of the tests wait for a broker or the clock.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 4 --dist loadfile
+	$(BIN)/pytest -n 6 --dist loadfile
 
 # The operators, the core of the engine, the readers and the stored formats, with no broker or browser.
 quick: .venv/.installed-dev

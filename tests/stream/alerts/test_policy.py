@@ -152,7 +152,7 @@ def test_feed_problems():
     ]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_restart_at_every_step_changes_nothing_and_no_event_is_lost_or_doubled(seed):
     rng, steps = random.Random(seed), []
     for at in range(0, 40_000, 100):

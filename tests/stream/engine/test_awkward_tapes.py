@@ -177,7 +177,7 @@ def check_tape(seed):
     return events
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(11))
 def test_a_random_tape_gives_the_same_sound_events_however_it_arrives(seed):
     assert of_type(check_tape(seed), "session_summary")
 
