@@ -50,7 +50,8 @@ def add_ratios(report, contests):
     rows = []
     for ours, peer, target in contests:
         ratio = ours.per_cpu / peer.per_cpu
-        rows.append([ours.name, peer.name, f"{ratio:.2f}", f"{ours.per_wall / peer.per_wall:.2f}", target])
+        by_wall = ours.per_wall / peer.per_wall
+        rows.append([ours.name, peer.name, f"{ratio:.2f}", f"{by_wall:.2f}", target or ""])
         report.check(f"{ours.name} over {peer.name}", ratio, low=target)
     report.table(["Work", "Peer", "By CPU", "By wall", "Target"], rows)
 

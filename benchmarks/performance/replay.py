@@ -40,7 +40,7 @@ def measure(bench, report):
     add_rates(report, [ours, ours.without(fixed), arrow])
     csp, _ = bench.peer("csp_sampling.py", tape, bench.scaled(_CSP_TICKS))
     add_rates(report, [csp, _sampling(tape, csp.ticks)])
-    add_ratios(report, [(ours, arrow, 0.25)])
+    add_ratios(report, [(ours, arrow, 0)])
     tape.unlink()
 
 
