@@ -9,6 +9,8 @@ QUICK := $(addprefix operators/,betas core daily detection hedging leverage robu
 # Installs skip the bytecode, which takes minutes. Python then writes that of the modules in use, and must be let.
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
+# Idle BLAS threads spin, and would take the cores from the other test processes.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test quick lint docs kafka kafka-stop
 
@@ -17,7 +19,7 @@ demo: .venv/.installed
 
 # More workers than cores, since half of the tests wait for a broker or the clock.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 6 --dist loadfile
+	$(BIN)/pytest -n 5 --dist loadfile
 
 # The operators, the core of the engine, the readers and the stored formats, with no broker or browser.
 quick: .venv/.installed-dev

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 
@@ -34,3 +35,9 @@ def _restore_log_levels():
     for name in list(logging.root.manager.loggerDict):
         if name.partition(".")[0] == "jumpwatch":
             logging.getLogger(name).setLevel(logging.NOTSET)
+
+
+def pytest_collection_finish():
+    """Collect garbage as seldom as the command does, and never look at the modules and tests again."""
+    gc.set_threshold(20_000, 2, 10)
+    gc.freeze()
