@@ -15,7 +15,7 @@ from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 from aiokafka.record.memory_records import _MemoryRecordsPy
-from aiokafka.record.util import calc_crc32c
+from aiokafka.record.util import calc_crc32c, decode_varint_py
 
 from jumpwatch.stream.kafka import batch_format
 from jumpwatch.stream.kafka.batches import Decompressor, FetchedBatches
@@ -142,12 +142,18 @@ class _Reference(PartitionRecords):
             return False
 
 
+class _UncompiledBatch(_DefaultRecordBatchPy):
+    def _read_msg(self):
+        """By default even this class takes the compiled reader of varints, which checks no bounds."""
+        return super()._read_msg(decode_varint_py)
+
+
 class _Uncompiled(_MemoryRecordsPy):
     """Gives batches that are read in Python, where damaged headers can do no harm."""
 
     def next_batch(self):
         data, compiled = self._next_slice, super().next_batch()
-        return _DefaultRecordBatchPy(data) if data[16] == 2 else compiled
+        return _UncompiledBatch(data) if data[16] == 2 else compiled
 
 
 def fields(record):
