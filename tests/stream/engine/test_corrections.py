@@ -182,9 +182,8 @@ PLANTED = {
 }
 
 
-@pytest.mark.parametrize(
-    ("case", "prints"), [*((case, 1) for case in PLANTED), *((case, 2) for case in list(PLANTED)[::2])]
-)
+@pytest.mark.parametrize("prints", [1, 2], ids=["bars", "ticks"])
+@pytest.mark.parametrize("case", PLANTED)
 def test_a_retracted_print_leaves_what_the_tape_without_it_leaves(case, prints):
     (bar, code, silent), seed = PLANTED[case], list(PLANTED).index(case) * 2 + prints
     roll = {"rolls": {"ES": [format_time(ENDS[LAST + 100])]}}
