@@ -136,10 +136,8 @@ def test_each_fall_pages_once_through_every_fault_and_the_recording_replays(cloc
     assert any(parse_time(event["ts"]) == minute_of(vendor.falls[0]) * 60 * SECOND for event in live)
     settings = load_settings(None, shared | {"interval": "1m"})
     again = run_engine(open_tapes([tmp_path / "tape"], settings).batches(), settings, jobs=False)
-    # The run stopped before it had to close its last minute, and did not wait for its simulations.
+    # The run may have stopped before it closed its last minute, and did not wait for its simulations.
     last = clock.time() // 60 * 60 * SECOND
-    again, live = (
-        [event for event in events if parse_time(event["ts"]) < last and event["type"] != "inference"]
-        for events in (orjson.loads(orjson.dumps(again)), live)
-    )
-    assert by_id(again) == by_id(live)
+    live = by_id([event for event in live if event["type"] != "inference"])
+    again = [event for event in orjson.loads(orjson.dumps(again)) if parse_time(event["ts"]) <= last]
+    assert by_id([event for event in again if parse_time(event["ts"]) < last or event["id"] in live]) == live
